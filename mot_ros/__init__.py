@@ -1,0 +1,1 @@
+"""Object detection and multi-object tracking for ROS 2."""

@@ -1,0 +1,1 @@
+"""HOTA, CLEAR and identity metrics, and the comparison of two runs."""

@@ -1,0 +1,27 @@
+"""MOTChallenge's rules for what counts: only pedestrians, and no penalty for look-alikes."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mot_ros.boxes import iou
+from mot_ros.evaluation.metrics import MATCH_IOU, Objects
+from mot_ros.types import Array
+
+_PEDESTRIAN = 1
+# Person on a vehicle, static person, distractor, reflection; MOT20 adds non-motorised vehicles.
+DISTRACTORS = {'MOT15': (), 'MOT17': (2, 7, 8, 12), 'MOT20': (2, 6, 7, 8, 12)}
+
+
+def apply_rules(
+    truth: Objects, considered: Array, classes: Array, result: Objects, benchmark: str
+) -> tuple[Objects, Objects]:
+    """One frame's truth and result, without the boxes that the benchmark does not score."""
+    if not DISTRACTORS[benchmark]:
+        return truth.where(considered), result
+    overlap = iou(truth.xyxy[:, None], result.xyxy[None])
+    overlap[overlap < MATCH_IOU] = 0
+    rows, columns = linear_sum_assignment(-overlap)
+    excused = (overlap[rows, columns] > 0) & np.isin(classes[rows], DISTRACTORS[benchmark])
+    kept = np.ones(len(result.ids), bool)
+    kept[columns[excused]] = False
+    return truth.where(considered & (classes == _PEDESTRIAN)), result.where(kept)

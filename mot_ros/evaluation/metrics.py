@@ -1,0 +1,158 @@
+"""HOTA (Luiten et al. 2021), MOTA (Bernardin and Stiefelhagen 2008), IDF1 (Ristani et al. 2016)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mot_ros.boxes import Pairs, iou
+from mot_ros.tracking.matching import assign
+from mot_ros.types import Array
+
+_ALPHAS = np.arange(0.05, 0.99, 0.05)
+_EPSILON = np.finfo(float).eps
+MATCH_IOU = 0.5 - _EPSILON
+
+
+class Objects(NamedTuple):
+    """One frame's identified boxes."""
+
+    ids: Array
+    xyxy: Array
+
+    def where(self, chosen: Array) -> Objects:
+        return Objects(self.ids[chosen], self.xyxy[chosen])
+
+
+@dataclass(frozen=True)
+class Score:
+    """The counts behind the metrics. Adding scores pools sequences, as the leaderboards do."""
+
+    true_boxes: int
+    result_boxes: int
+    hota_matches: Array  # for each alpha
+    hota_association: Array  # for each alpha, summed over its matches
+    clear_matches: int
+    switches: int
+    identity_matches: int
+
+    def __add__(self, other: Score) -> Score:
+        return Score(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def figures(self) -> dict[str, float]:
+        boxes = self.true_boxes + self.result_boxes
+        hota = np.sqrt(self.hota_association / np.maximum(boxes - self.hota_matches, 1))
+        false_positives = self.result_boxes - self.clear_matches
+        mota = (self.clear_matches - false_positives - self.switches) / max(self.true_boxes, 1)
+        return {
+            'HOTA': 100 * float(hota.mean()),
+            'MOTA': 100 * mota,
+            'IDF1': 200 * self.identity_matches / max(boxes, 1),
+            'IDSW': self.switches,
+        }
+
+
+class _Frame(NamedTuple):
+    """The overlapping pairs of one frame, with identities numbered from zero."""
+
+    true_ids: Array
+    result_ids: Array
+    pairs: Pairs
+    iou: Array
+
+    @property
+    def identities(self) -> Pairs:
+        return Pairs(self.true_ids[self.pairs.rows], self.result_ids[self.pairs.columns])
+
+    def best(self, gain: Array) -> Array:
+        """Which pairs form the assignment with the greatest gain."""
+        matrix = np.zeros((len(self.true_ids), len(self.result_ids)))
+        matrix[self.pairs] = gain
+        chosen = np.zeros(matrix.shape, bool)
+        chosen[linear_sum_assignment(-matrix)] = True
+        return chosen[self.pairs] & (gain > _EPSILON)
+
+
+def score(truth: Sequence[Objects], result: Sequence[Objects]) -> Score:
+    """Compare two sequences of equal length, frame by frame."""
+    true_ids, true_lengths = _number(truth)
+    result_ids, result_lengths = _number(result)
+    frames = []
+    for index, (true, found) in enumerate(zip(truth, result, strict=True)):
+        if len(true.ids) and len(found.ids):
+            overlap = iou(true.xyxy[:, None], found.xyxy[None])
+            pairs = Pairs(*overlap.nonzero())
+            frames.append(_Frame(true_ids[index], result_ids[index], pairs, overlap[pairs]))
+    totals = int(true_lengths.sum()), int(result_lengths.sum())
+    if not frames:
+        return Score(*totals, np.zeros(len(_ALPHAS)), np.zeros(len(_ALPHAS)), 0, 0, 0)
+
+    # A link is a true and a result identity that ever overlap. Few do, so no matrix holds them.
+    codes = [f.identities.rows * len(result_lengths) + f.identities.columns for f in frames]
+    link_codes, link = np.unique(np.concatenate(codes), return_inverse=True)
+    links = Pairs(*np.divmod(link_codes, len(result_lengths)))
+    lengths = true_lengths[links.rows] + result_lengths[links.columns]
+    overlap = np.concatenate([frame.iou for frame in frames])
+    together = np.bincount(link[overlap >= 0.5], minlength=len(link_codes))
+    shape = len(true_lengths), len(result_lengths)
+    return Score(
+        *totals,
+        *_hota(frames, link, overlap, lengths),
+        *_clear(frames, len(true_lengths)),
+        _identity(links, together, shape),
+    )
+
+
+def _number(sequence: Sequence[Objects]) -> tuple[list[Array], Array]:
+    """Each frame's identities numbered from zero, and each identity's number of boxes."""
+    ids = np.concatenate([frame.ids for frame in sequence]) if sequence else np.zeros(0)
+    _, numbers, lengths = np.unique(ids, return_inverse=True, return_counts=True)
+    return np.split(numbers, np.cumsum([len(frame.ids) for frame in sequence])), lengths
+
+
+def _hota(frames: list[_Frame], link: Array, overlap: Array, lengths: Array) -> tuple[Array, Array]:
+    def shares() -> Iterator[Array]:
+        for _, _, (rows, columns), value in frames:
+            rivals = np.bincount(rows, value)[rows] + np.bincount(columns, value)[columns]
+            yield value / np.maximum(rivals - value, _EPSILON)
+
+    potential = np.bincount(link, np.concatenate(list(shares())))
+    gain = (potential / (lengths - potential))[link] * overlap
+    gains = np.split(gain, np.cumsum([len(frame.iou) for frame in frames])[:-1])
+    matched = np.concatenate([frame.best(g) for frame, g in zip(frames, gains, strict=True)])
+    counts = np.array(
+        [
+            np.bincount(link[matched & (overlap >= alpha - _EPSILON)], minlength=len(lengths))
+            for alpha in _ALPHAS
+        ]
+    )
+    return counts.sum(axis=1), (counts * counts / np.maximum(lengths - counts, 1)).sum(axis=1)
+
+
+def _clear(frames: list[_Frame], identity_count: int) -> tuple[int, int]:
+    """Matches and switches. A match of the previous frame is kept while it is close enough."""
+    latest, previous = np.full(identity_count, -1), np.full(identity_count, -1)
+    matches = switches = 0
+    for frame in frames:
+        identities = frame.identities
+        gain = frame.iou + 1000 * (previous[identities.rows] == identities.columns)
+        true, found = identities.where(frame.best(gain * (frame.iou >= MATCH_IOU)))
+        matches += len(true)
+        switches += int(((latest[true] >= 0) & (latest[true] != found)).sum())
+        previous[:] = -1
+        latest[true] = previous[true] = found
+    return matches, switches
+
+
+def _identity(links: Pairs, together: Array, shape: tuple[int, int]) -> int:
+    """The boxes that agree under the best one-to-one naming of identities."""
+    if not together.any():
+        return 0
+    best = assign(links.where(together > 0), together[together > 0].astype(float), shape)
+    name_of = np.full(shape[0], -1)
+    name_of[best.rows] = best.columns
+    return int(together[name_of[links.rows] == links.columns].sum())

@@ -1,0 +1,70 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mot_ros.errors import InputError
+
+_MAX_LINE = 20_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, 'utf-32'),
+    (codecs.BOM_UTF32_BE, 'utf-32'),
+    (codecs.BOM_UTF16_LE, 'utf-16'),
+    (codecs.BOM_UTF16_BE, 'utf-16'),
+)
+
+
+def read_lines(path: Path, errors: str = 'strict') -> Iterator[tuple[int, str]]:
+    """Number and text of each line, in UTF-8, UTF-16 or UTF-32 and with any line ending."""
+    try:
+        with open(path, encoding=_encoding(path), errors=errors) as file:
+            for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE), ''), 1):
+                if len(line) == _MAX_LINE:
+                    raise InputError(f"'{path}' line {number} is too long for a text file")
+                yield number, line.lstrip('\ufeff').rstrip('\n\x1a')
+    except UnicodeError:
+        raise InputError(f"'{path}' is not UTF-8 or UTF-16 text; save it as UTF-8") from None
+    except OSError as error:
+        raise InputError(f"cannot read '{path}': {error.strerror}; check the path") from None
+
+
+def read_text(path: Path, errors: str = 'strict') -> str:
+    return '\n'.join(line for _, line in read_lines(path, errors))
+
+
+def _encoding(path: Path) -> str:
+    with open(path, 'rb') as file:
+        start = file.read(4)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if len(start) == 4 and start.count(0) == 2:
+        return 'utf-16-be' if start[0] == 0 else 'utf-16-le'
+    return 'utf-8'
+
+
+def natural_order(path: Path) -> list[int | str]:
+    """A sort key that puts 2 before 10."""
+    parts = re.split(r'([0-9]+)', path.name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """A path with the same name to write to, which takes the place of `path` on success."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.mkdtemp(prefix='.partial-', dir=path.parent)
+    except OSError as error:
+        raise InputError(f"cannot write '{path}': {error.strerror}; choose another place") from None
+    try:
+        yield Path(scratch, path.name)
+        os.replace(Path(scratch, path.name), path)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,78 @@
+"""Decodes JPEG, PNG and TIFF, after checking from the header that the picture fits in memory."""
+
+import struct
+
+import cv2
+import numpy as np
+
+from mot_ros.errors import InputError
+from mot_ros.limits import MAX_IMAGE_PIXELS, MAX_IMAGE_SIDE
+from mot_ros.types import Array
+
+_JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_TIFF_SHORT, _TIFF_WIDTH, _TIFF_HEIGHT = 3, 256, 257
+_DAMAGED = 'the compressed image is cut off or damaged; check the camera and the link'
+
+
+def check_image_size(width: int, height: int) -> None:
+    if not width or not height:
+        raise InputError(f'the image is empty ({width} x {height}); check the camera driver')
+    if width * height > MAX_IMAGE_PIXELS or max(width, height) > MAX_IMAGE_SIDE:
+        raise InputError(
+            f'the image is {width} x {height}, past the limit of {MAX_IMAGE_PIXELS // 10**6} '
+            f'megapixels and {MAX_IMAGE_SIDE} a side; scale it down'
+        )
+
+
+def decode_file(data: bytes) -> Array:
+    """The pixels as stored: grey or BGR, 8 or 16 bit, and not turned by any EXIF tag."""
+    try:
+        check_image_size(*_size(data))
+    except (struct.error, IndexError, KeyError):
+        raise InputError(_DAMAGED) from None
+    flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
+    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+    if pixels is None or pixels.dtype not in (np.uint8, np.uint16):
+        raise InputError(_DAMAGED)
+    return pixels
+
+
+def _size(data: bytes) -> tuple[int, int]:
+    if data.startswith(b'\x89PNG'):
+        if b'IEND' not in data:
+            raise InputError(_DAMAGED)
+        return struct.unpack_from('>II', data, 16)
+    if data.startswith(b'\xff\xd8'):
+        return _jpeg_size(data)
+    if data[:4] in (b'II*\0', b'MM\0*'):
+        return _tiff_size(data)
+    raise InputError('the compressed image is not JPEG, PNG or TIFF; publish one of them')
+
+
+def _jpeg_size(data: bytes) -> tuple[int, int]:
+    at = 2
+    for _ in range(10_000):
+        at = data.find(b'\xff', at)
+        if at < 0:
+            break
+        marker = data[at + 1]
+        if marker in _JPEG_FRAME_MARKERS:
+            # Without the end marker, OpenCV may fill in what is missing with grey.
+            if data.rfind(b'\xff\xd9') < at:
+                break
+            height, width = struct.unpack_from('>HH', data, at + 5)
+            return width, height
+        has_length = marker not in (0x00, 0x01, 0xFF, *range(0xD0, 0xDA))
+        at += 2 + struct.unpack_from('>H', data, at + 2)[0] if has_length else 1
+    raise InputError(_DAMAGED)
+
+
+def _tiff_size(data: bytes) -> tuple[int, int]:
+    order = '<' if data.startswith(b'II') else '>'
+    (start,) = struct.unpack_from(f'{order}I', data, 4)
+    values: dict[int, int] = {}
+    for index in range(struct.unpack_from(f'{order}H', data, start)[0]):
+        tag, kind, _, value = struct.unpack_from(f'{order}HHI4s', data, start + 2 + 12 * index)
+        number = struct.unpack_from(order + ('H' if kind == _TIFF_SHORT else 'I'), value)[0]
+        values.setdefault(tag, number)
+    return values[_TIFF_WIDTH], values[_TIFF_HEIGHT]

@@ -1,0 +1,40 @@
+"""From what the user names to an ONNX file."""
+
+import logging
+from pathlib import Path
+
+from mot_ros.errors import InputError
+from mot_ros.files import written_whole
+from mot_ros.models import checkpoint, yolov8
+from mot_ros.models.downloads import NAMED_MODELS, cache_folder, sha256
+
+_GRAPH_VERSION = 1  # raise it when the same checkpoint would give another graph
+
+log = logging.getLogger(__name__)
+
+
+def find_model(model: str) -> Path:
+    """The ONNX file for a model's name, a YOLOv8 checkpoint or an ONNX file."""
+    path = NAMED_MODELS[model].fetch() if model in NAMED_MODELS else Path(model).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"model '{model}' is not a file; give the path of an .onnx or .pt file, "
+            f'or the name {" or ".join(NAMED_MODELS)}'
+        )
+    return _convert(path) if path.suffix.lower() in ('.pt', '.pth') else path
+
+
+def _convert(path: Path) -> Path:
+    checkpoint.check_size(path)
+    converted = cache_folder() / f'{sha256(path)[:32]}-v{_GRAPH_VERSION}.onnx'
+    checksum = converted.with_suffix('.sha256')
+    # A power cut can damage even a file that was renamed into place.
+    if converted.is_file() and checksum.is_file():  # noqa: SIM102
+        if checksum.read_bytes() == sha256(converted).encode():
+            return converted
+    log.info('converting %s to ONNX', path.name)
+    graph = yolov8.to_onnx(path)
+    with written_whole(checksum) as partial_checksum, written_whole(converted) as partial:
+        partial.write_bytes(graph)
+        partial_checksum.write_text(sha256(partial))
+    return converted

@@ -1,0 +1,117 @@
+"""A frame's way from image to tracks. Nodes and commands run these same objects."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mot_ros.errors import InputError
+from mot_ros.limits import MAX_STREAMS
+from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.models.session import DeviceParams
+from mot_ros.parameters import parameter
+from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM, Tracker
+from mot_ros.tracking.base import TrackerParams
+from mot_ros.types import Array
+from mot_ros.vision.appearance import Embedder
+from mot_ros.vision.camera_motion import CameraMotion
+from mot_ros.vision.detector import Detector
+
+_IDLE_MESSAGES = 1000  # a stream silent for this many of the others' messages may be forgotten
+_FOREGROUND_SCORE = 0.4
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TrackingParams(DeviceParams):
+    algorithm: str = parameter(
+        DEFAULT_ALGORITHM, 'The tracker.', choices=tuple(ALGORITHMS), fixed=True
+    )
+    reid_model: str = parameter(
+        '', 'An ONNX embedding network for appearance; else a colour descriptor.', fixed=True
+    )
+
+
+def detect(detector: Detector, header: Header, image: Array) -> BoxArray:
+    found = detector(image)
+    return BoxArray.of(header, found.xyxy, found.scores, detector.names(found.class_ids))
+
+
+@dataclass
+class _Stream:
+    tracker: Tracker[Any]
+    camera_motion: CameraMotion
+    last_message: int = 0
+
+
+class Tracking:
+    """Tracks each `frame_id` by itself, with IDs that are unique across them all."""
+
+    def __init__(self, values: Mapping[str, Any], ids: Iterator[int] | None = None) -> None:
+        setup = TrackingParams.pick(values)
+        self.algorithm = setup.algorithm
+        self._kind = ALGORITHMS[setup.algorithm]
+        self.params: TrackerParams = self._kind.Params.pick(values)
+        self._embedder = None
+        if self.params.needs_embeddings:
+            self._embedder = Embedder(setup.reid_model, setup)
+            log.info('appearance comes from %s', self._embedder.description)
+        elif setup.reid_model:
+            log.warning('reid_model is unused: choose deepsort, or set use_appearance')
+        self._ids = ids or itertools.count(1)
+        self._streams: dict[str, _Stream] = {}
+        self._messages = 0
+
+    @property
+    def track_count(self) -> int:
+        """Tracks with an ID, whether in view or lost."""
+        streams = list(self._streams.values())
+        return sum(int(np.count_nonzero(stream.tracker.tracks.ids)) for stream in streams)
+
+    def reset(self) -> None:
+        self._streams = {}
+
+    def __call__(self, detections: BoxArray, image: Array | None = None) -> BoxArray:
+        """The frame's tracks. Without the image, the algorithm goes by motion alone."""
+        stream, params, boxes = self._stream(detections.header), self.params, detections.boxes
+        embeddings = motion = None
+        if image is not None and self._embedder:
+            # A network takes milliseconds a box, so those that cannot count are left blank.
+            worthwhile = boxes.usable() & (boxes.scores >= params.appearance_floor)
+            embeddings = self._embedder(image, np.where(worthwhile[:, None], boxes.xyxy, 0))
+        if image is not None and params.needs_camera_motion:
+            foreground = boxes.usable() & (boxes.scores >= _FOREGROUND_SCORE)
+            motion = stream.camera_motion(image, boxes.xyxy[foreground])
+        elif params.needs_camera_motion:
+            stream.camera_motion = CameraMotion()
+        stream.tracker.params = params
+        tracks = stream.tracker.update(
+            boxes, detections.header.seconds, embeddings=embeddings, camera_motion=motion
+        )
+        return detections.tracked(tracks)
+
+    def _stream(self, header: Header) -> _Stream:
+        self._messages += 1
+        stream = self._streams.get(header.frame_id)
+        if stream is None:
+            self._make_room()
+            stream = _Stream(self._kind(self.params, self._ids), CameraMotion())
+            self._streams[header.frame_id] = stream
+        stream.last_message = self._messages
+        return stream
+
+    def _make_room(self) -> None:
+        if len(self._streams) < MAX_STREAMS:
+            return
+        name, idlest = min(self._streams.items(), key=lambda item: item[1].last_message)
+        if self._messages - idlest.last_message < _IDLE_MESSAGES:
+            raise InputError(
+                f'more than {MAX_STREAMS} frame_ids are in use; give each camera one that stays'
+            )
+        del self._streams[name]

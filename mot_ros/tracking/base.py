@@ -1,0 +1,226 @@
+"""What every tracker shares: input checks, time, births, class votes, IDs and the report."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mot_ros.errors import InputError
+from mot_ros.limits import MAX_TRACKS
+from mot_ros.parameters import Parameters, parameter
+from mot_ros.tracking.appearance import unit_rows
+from mot_ros.tracking.clock import Step, StreamClock
+from mot_ros.tracking.kalman import Kalman
+from mot_ros.tracking.matching import Matching
+from mot_ros.tracking.table import TrackTable
+from mot_ros.types import Array, Detections, Tracks
+
+_MAX_CLASS_LEAD = 10  # frames; bounds how long a wrong class can outlast the evidence
+
+
+@dataclass(frozen=True)
+class TrackerParams(Parameters):
+    coast_time: float = parameter(
+        0.0, "Seconds for which a missed track's predicted box is still reported.", (0, 60)
+    )
+
+    @property
+    def score_floor(self) -> float:
+        """Boxes that score less are ignored."""
+        raise NotImplementedError
+
+    @property
+    def appearance_floor(self) -> float:
+        """Boxes that score less need no embedding."""
+        return self.score_floor
+
+    @property
+    def needs_embeddings(self) -> bool:
+        return False
+
+    @property
+    def needs_camera_motion(self) -> bool:
+        return False
+
+    @property
+    def needs_images(self) -> bool:
+        return self.needs_embeddings or self.needs_camera_motion
+
+
+@dataclass
+class Frame:
+    """One step's checked input. Embeddings have unit length, or are zero where unknown."""
+
+    xyxy: Array
+    scores: Array
+    class_ids: Array
+    step: Step
+    embeddings: Array | None = None
+    camera_motion: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+
+P = TypeVar('P', bound=TrackerParams)
+
+
+class Tracker(ABC, Generic[P]):
+    """Gives the boxes of successive frames stable IDs. Trackers may share a source of `ids`."""
+
+    Params: ClassVar[type[TrackerParams]]
+
+    def __init__(self, params: P, ids: Iterator[int] | None = None) -> None:
+        self.params = params
+        self._ids = ids or itertools.count(1)
+        self._clock = StreamClock()
+        self._start_over()
+
+    def reset(self) -> None:
+        """Forget all tracks and the time. IDs go on counting, so that none names two objects."""
+        self._clock = StreamClock()
+        self._start_over()
+
+    def update(
+        self,
+        detections: Detections,
+        stamp: float | None = None,
+        *,
+        embeddings: ArrayLike | None = None,
+        camera_motion: ArrayLike | None = None,
+    ) -> Tracks:
+        """Take one frame's boxes and return the tracks to report.
+
+        `stamp` is in seconds; without it, frames are 1/30 s apart. `embeddings` has a row for
+        each box. `camera_motion` is the 2 x 3 affine map from the last frame's pixels to these.
+        """
+        rows = (detections.usable() & (detections.scores >= self.params.score_floor)).nonzero()[0]
+        looks = None if embeddings is None else self._embeddings(embeddings, len(detections))[rows]
+        motion = None if camera_motion is None else _camera_motion(camera_motion)
+        step = self._clock.advance(stamp)
+        if step is None:
+            self._start_over()
+            step = Step(self._clock.period, 1.0)
+        xyxy = detections.xyxy.take(rows, axis=0)
+        frame = Frame(
+            xyxy, detections.scores[rows], detections.class_ids[rows], step, looks, motion
+        )
+        self._frame_count += 1
+        self.tracks.unseen += step.seconds
+        self._step(frame)
+        return self._report(frame, rows)
+
+    @abstractmethod
+    def _step(self, frame: Frame) -> None:
+        """Predict and associate; then `_continue`, remove and `_start` tracks."""
+
+    @abstractmethod
+    def _new_filter(self, xyxy: Array) -> Kalman:
+        """The filter of tracks that start at these boxes."""
+
+    @abstractmethod
+    def _boxes(self) -> Array:
+        """Every track's current box, as xyxy."""
+
+    @abstractmethod
+    def _confirmed(self) -> Array:
+        """Which tracks to report if they were detected in this frame."""
+
+    def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
+        """The algorithm's own columns, for tracks that start at the detections `born`."""
+        return {}
+
+    def _velocities(self) -> Array:
+        return self.tracks.filter.velocity[:, :2]
+
+    def _continue(self, frame: Frame, matching: Matching) -> None:
+        """Record which detection, if any, each track got."""
+        tracks, (rows, columns) = self.tracks, matching.pairs
+        tracks.detection = matching.detection_of
+        tracks.hits[rows] += 1
+        tracks.unseen[rows] = 0
+        tracks.scores[rows] = frame.scores[columns]
+        self._vote(rows, frame.class_ids[columns])
+
+    def _vote(self, rows: Array, seen: Array) -> None:
+        """A running majority vote, which needs no memory of the other classes."""
+        tracks = self.tracks
+        if tracks.class_ids.dtype != seen.dtype:
+            tracks.class_ids, seen = tracks.class_ids.astype(object), seen.astype(object)
+        votes = tracks.class_votes[rows] + np.where(tracks.class_ids[rows] == seen, 1, -1)
+        outvoted = votes < 0
+        tracks.class_ids[rows[outvoted]] = seen[outvoted]
+        tracks.class_votes[rows] = np.minimum(np.abs(votes), _MAX_CLASS_LEAD)
+
+    def _start(self, frame: Frame, chosen: Array) -> None:
+        """Start a track at each chosen detection, as far as the limit allows."""
+        born = chosen.nonzero()[0][: MAX_TRACKS - len(self.tracks)]
+        if len(born):
+            self.tracks.extend(self._new_table(frame, born))
+
+    def _new_table(self, frame: Frame, born: Array) -> TrackTable:
+        count = len(born)
+        return TrackTable(
+            filter=self._new_filter(frame.xyxy[born]),
+            ids=np.zeros(count, np.int64),
+            hits=np.ones(count, np.int64),
+            unseen=np.zeros(count),
+            detection=born,
+            scores=frame.scores[born],
+            class_ids=frame.class_ids[born],
+            class_votes=np.ones(count, np.int64),
+            **self._own_columns(frame, born),
+        )
+
+    def _start_over(self) -> None:
+        self._frame_count = 0
+        self._embedding_size = 0
+        nothing = np.zeros(0, np.int64)
+        empty = Frame(np.zeros((0, 4)), np.zeros(0), nothing, Step(0.0, 0.0))
+        self.tracks = self._new_table(empty, nothing)
+
+    def _report(self, frame: Frame, input_rows: Array) -> Tracks:
+        tracks = self.tracks
+        shown = tracks.visible & self._confirmed()
+        if self.params.coast_time:
+            shown |= (tracks.ids > 0) & (tracks.unseen <= self.params.coast_time + 1e-6)
+        rows = shown.nonzero()[0]
+        # IDs are given on confirmation, so that blips use none up.
+        for row in rows[tracks.ids[rows] == 0].tolist():
+            tracks.ids[row] = next(self._ids)
+        return Tracks(
+            ids=tracks.ids[rows],
+            xyxy=self._reported_boxes(frame).take(rows, axis=0),
+            scores=tracks.scores[rows],
+            class_ids=tracks.class_ids[rows],
+            velocities=self._velocities().take(rows, axis=0),
+            detection_indices=np.concatenate([input_rows, [-1]])[tracks.detection[rows]],
+        )
+
+    def _reported_boxes(self, frame: Frame) -> Array:
+        return self._boxes()
+
+    def _embeddings(self, embeddings: ArrayLike, count: int) -> Array:
+        vectors = np.asarray(embeddings, np.float32)
+        if not count and not vectors.size:
+            return np.zeros((0, self._embedding_size), np.float32)
+        size = self._embedding_size or (vectors.shape[-1] if vectors.ndim else 1)
+        if vectors.shape != (count, size):
+            raise InputError(f'embeddings must have shape {(count, size)}, not {vectors.shape}')
+        self._embedding_size = size
+        return unit_rows(vectors)
+
+
+def _camera_motion(camera_motion: ArrayLike) -> Array | None:
+    """An estimate that no real camera could produce counts as none."""
+    affine = np.asarray(camera_motion, float)
+    if affine.shape != (2, 3):
+        raise InputError(f'camera_motion must have shape (2, 3), not {affine.shape}')
+    plausible = (np.abs(affine) < [2, 2, 1e5]).all() and np.linalg.det(affine[:, :2]) > 0.25
+    return affine if plausible else None

@@ -1,0 +1,79 @@
+"""BoT-SORT: Aharon, Orfaig and Bobrovsky, 2022."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mot_ros.boxes import Pairs
+from mot_ros.parameters import parameter
+from mot_ros.tracking import appearance
+from mot_ros.tracking.base import Frame
+from mot_ros.tracking.bytetrack import ByteFamily, ByteTrackParams
+from mot_ros.tracking.matching import Matching
+from mot_ros.tracking.motion import SIZE_MODEL
+from mot_ros.types import Array
+
+_MOMENTUM = 0.9
+
+
+@dataclass(frozen=True)
+class BotSortParams(ByteTrackParams):
+    track_thresh: float = parameter(
+        0.6, 'Boxes from this score are confident; from 0.1 more, they start tracks.', (0, 1)
+    )
+    camera_motion: bool = parameter(True, "Follow the camera's motion in the images.", fixed=True)
+    use_appearance: bool = parameter(False, 'Also match by how objects look.', fixed=True)
+    proximity_thresh: float = parameter(0.5, 'Greatest 1 - IoU at which looks count.', (0, 1))
+    appearance_thresh: float = parameter(0.25, 'Greatest half cosine distance that counts.', (0, 1))
+
+    @property
+    def appearance_floor(self) -> float:
+        return self.track_thresh
+
+    @property
+    def needs_embeddings(self) -> bool:
+        return self.use_appearance
+
+    @property
+    def needs_camera_motion(self) -> bool:
+        return self.camera_motion
+
+
+class BotSort(ByteFamily[BotSortParams]):
+    """ByteTrack that filters width and height, follows the camera, and can use appearance."""
+
+    Params = BotSortParams
+    motion = SIZE_MODEL
+    _size_columns = slice(2, 4)
+
+    def _follow_camera(self, frame: Frame) -> None:
+        if frame.camera_motion is None:
+            return
+        state, linear = self.tracks.filter.state, frame.camera_motion[:, :2]
+        zoom = np.sqrt(np.linalg.det(linear))
+        state[:2, :, :2] = state[:2, :, :2] @ linear.T
+        state[0, :, :2] += frame.camera_motion[:, 2]
+        # Sizes and variances only scale: an upright box does not turn with the camera.
+        state[:2, :, 2:] *= zoom
+        state[2:] *= zoom * zoom
+
+    def _cost(self, frame: Frame, pairs: Pairs, iou: Array) -> Array:
+        cost = super()._cost(frame, pairs, iou)
+        if not self.params.use_appearance:
+            return cost
+        distance = appearance.cosine_distance(self.tracks.looks, frame.embeddings, pairs) / 2
+        alike = distance <= self.params.appearance_thresh
+        near = 1 - iou <= self.params.proximity_thresh
+        return np.where(alike & near, np.minimum(cost, distance), cost)
+
+    def _continue(self, frame: Frame, matching: Matching) -> None:
+        super()._continue(frame, matching)
+        pairs = matching.pairs
+        # A weak box mostly shows whatever hides the object.
+        clear = pairs.where(frame.scores[pairs.columns] >= self.params.track_thresh)
+        appearance.blend(self.tracks.looks, frame.embeddings, clear, _MOMENTUM)
+
+    def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
+        looks = appearance.new_memories(frame.embeddings, born)
+        return super()._own_columns(frame, born) | {'looks': looks}

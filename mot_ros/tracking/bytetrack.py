@@ -1,0 +1,119 @@
+"""ByteTrack: Zhang et al., ECCV 2022."""
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mot_ros.boxes import Pairs, overlaps
+from mot_ros.parameters import parameter
+from mot_ros.tracking.base import Frame, TrackerParams
+from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.clock import Step
+from mot_ros.tracking.matching import Matching
+from mot_ros.tracking.motion import ASPECT_MODEL
+from mot_ros.types import Array
+
+_BIRTH_MARGIN = 0.1
+_WEAK_MAX_COST = 0.5
+_UNCONFIRMED_MAX_COST = 0.7
+_DUPLICATE_IOU = 0.85
+
+
+@dataclass(frozen=True)
+class ByteTrackParams(TrackerParams):
+    track_thresh: float = parameter(
+        0.5, 'Boxes from this score are confident; from 0.1 more, they start tracks.', (0, 1)
+    )
+    low_thresh: float = parameter(0.1, 'Boxes that score more can continue a track.', (0, 1))
+    match_thresh: float = parameter(0.8, 'Greatest cost (1 - IoU x score) of a match.', (0, 1))
+    track_buffer: int = parameter(30, 'Frames for which a lost track is kept.', (0, 10_000))
+
+    @property
+    def score_floor(self) -> float:
+        return min(self.low_thresh + 1e-9, self.track_thresh)
+
+
+P = TypeVar('P', bound=ByteTrackParams)
+
+
+class ByteFamily(FrameTracker[P]):
+    """Adds the column `age`: frames since birth."""
+
+    _size_columns = slice(3, 4)
+
+    @property
+    def _lifetime(self) -> int:
+        return self.params.track_buffer
+
+    def _step(self, frame: Frame) -> None:
+        tracks = self.tracks
+        self._age(frame.step)
+        self._predict(frame.step)
+        self._follow_camera(frame)
+        matching = self._associate(frame)
+        self._continue(frame, matching)
+        tracks.remove(self._expired() | (matching.free_tracks & ~self._confirmed()))
+        birth_score = self.params.track_thresh + _BIRTH_MARGIN
+        self._start(frame, matching.free_detections & (frame.scores >= birth_score))
+        self._remove_duplicates()
+
+    def _predict(self, step: Step) -> None:
+        tracks = self.tracks
+        tracks.age += step.frames
+        tracks.filter.velocity[~tracks.visible, self._size_columns] = 0
+        # Tracks that await confirmation are not predicted.
+        waiting = (tracks.ids == 0).nonzero()[0]
+        unpredicted = tracks.filter.take(waiting)
+        super()._predict(step)
+        tracks.filter.put(waiting, unpredicted)
+
+    def _follow_camera(self, frame: Frame) -> None:
+        """ByteTrack itself assumes a still camera."""
+
+    def _associate(self, frame: Frame) -> Matching:
+        """Match confident boxes first, then let weak ones keep occluded tracks alive."""
+        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        confident = frame.scores[pairs.columns] >= self.params.track_thresh
+        confirmed = self.tracks.ids[pairs.rows] > 0
+        cost = self._cost(frame, pairs, iou)
+
+        matching = Matching(len(self.tracks), len(frame))
+        matching.match(pairs, cost, self.params.match_thresh, confirmed & confident)
+        # A weak box may be background, so it can continue a track but never revive a lost one.
+        visible = self.tracks.visible[pairs.rows]
+        matching.match(pairs, 1 - iou, _WEAK_MAX_COST, confirmed & visible & ~confident)
+        matching.match(pairs, cost, _UNCONFIRMED_MAX_COST, ~confirmed & confident)
+        return matching
+
+    def _cost(self, frame: Frame, pairs: Pairs, iou: Array) -> Array:
+        return 1 - iou * np.minimum(frame.scores[pairs.columns], 1.0)
+
+    def _remove_duplicates(self) -> None:
+        """Of a visible and a lost track in the same place, the one followed for longer stays."""
+        tracks = self.tracks
+        lost = (tracks.detection < 0).nonzero()[0]
+        if not len(lost):
+            return
+        boxes, visible = self._boxes(), tracks.visible.nonzero()[0]
+        pairs, iou = overlaps(boxes.take(lost, axis=0), boxes.take(visible, axis=0))
+        same = pairs.where(iou > _DUPLICATE_IOU)
+        if len(same.rows):
+            lost, visible = lost[same.rows], visible[same.columns]
+            followed = tracks.age - tracks.missed
+            younger = np.zeros(len(tracks), bool)
+            younger[np.where(followed[visible] > followed[lost], lost, visible)] = True
+            tracks.remove(younger)
+
+    def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
+        return super()._own_columns(frame, born) | {'age': np.zeros(len(born))}
+
+    def _confirmed(self) -> Array:
+        return (self.tracks.hits > 1) | (self.tracks.ids > 0) | (self._frame_count == 1)
+
+
+class ByteTrack(ByteFamily[ByteTrackParams]):
+    """Uses almost every box, not only the confident ones."""
+
+    Params = ByteTrackParams
+    motion = ASPECT_MODEL

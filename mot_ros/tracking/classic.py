@@ -1,0 +1,67 @@
+"""What the published trackers share: they count in frames."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mot_ros.tracking.base import Frame, P, Tracker
+from mot_ros.tracking.clock import Step
+from mot_ros.tracking.kalman import Kalman
+from mot_ros.tracking.matching import Matching
+from mot_ros.tracking.motion import MotionModel
+from mot_ros.types import Array
+
+_HICCUP = 1.0  # seconds
+
+
+class FrameTracker(Tracker[P]):
+    """Adds the column `missed`: frames since the last detection."""
+
+    motion: ClassVar[MotionModel]
+
+    @property
+    @abstractmethod
+    def _lifetime(self) -> int:
+        """How many frames in a row a track may miss."""
+
+    def _start_over(self) -> None:
+        super()._start_over()
+        self._period = self._clock.period
+
+    def _new_filter(self, xyxy: Array) -> Kalman:
+        return self.motion.start(xyxy)
+
+    def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
+        return {'missed': np.zeros(len(born))}
+
+    def _boxes(self) -> Array:
+        return self.motion.to_xyxy(self.tracks.filter.position)
+
+    def _velocities(self) -> Array:
+        return super()._velocities() / self._period
+
+    def _age(self, step: Step) -> None:
+        """Count the frames of this step, and end the tracks that a gap has outlasted."""
+        tracks = self.tracks
+        # Velocities are in pixels a frame, and the first gap only tells how long a frame is.
+        if self._period != self._clock.period and self._frame_count > 2:
+            tracks.filter.scale_velocity(self._clock.period / self._period)
+        self._period = self._clock.period
+        tracks.missed += step.frames
+        if step.frames > 1:
+            # Dropped frames are no evidence against a track that was in view just before them.
+            spared = tracks.visible & (step.seconds <= _HICCUP or step.frames < 2)
+            tracks.remove((tracks.missed - 1 > self._lifetime) & ~spared)
+
+    def _predict(self, step: Step) -> None:
+        self.motion.predict(self.tracks.filter, step.frames)
+
+    def _continue(self, frame: Frame, matching: Matching) -> None:
+        super()._continue(frame, matching)
+        rows, columns = matching.pairs
+        self.motion.update(self.tracks.filter, rows, frame.xyxy.take(columns, axis=0))
+        self.tracks.missed[rows] = 0
+
+    def _expired(self) -> Array:
+        return ~self.tracks.visible & (np.abs(self.tracks.missed) > self._lifetime)

@@ -1,0 +1,68 @@
+"""Turns a stream's stamps, however untidy, into time steps."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+DEFAULT_PERIOD = 1 / 30
+_SAME_INSTANT = 0.0009  # seconds; stamps this close come from a stuck clock or a burst
+_LATEST_ARRIVAL = 0.5  # seconds; a longer step back is a new timeline, not a late message
+_LONGEST_FIRST_PERIOD = 5.0  # seconds; a longer first gap is a silence, not the frame rate
+_WALL_TIME = 1e6  # seconds; past this, a stamp of zero is an unset one, not a loop's start
+
+
+class Step(NamedTuple):
+    """The time since the last frame. It is negative for a frame that arrives late."""
+
+    seconds: float
+    frames: float
+
+
+class StreamClock:
+    """Learns the stream's usual period, and measures each gap in seconds and in periods."""
+
+    def __init__(self) -> None:
+        self.period = DEFAULT_PERIOD
+        self._gaps: deque[float] = deque(maxlen=31)
+        self._last: float | None = None
+        self._stalls = 0
+
+    def advance(self, stamp: float | None) -> Step | None:
+        """The step to `stamp`, or None if time has started over."""
+        last = self._last
+        if stamp is None or not math.isfinite(stamp) or (stamp == 0 and (last or 0) > _WALL_TIME):
+            return self._stall()
+        if last is None:
+            self._last, self._stalls = stamp, 0
+            return Step(self.period, 1.0)
+        gap = stamp - last
+        if abs(gap) < _SAME_INSTANT:
+            return self._stall()
+        stalls, self._stalls, self._last = self._stalls, 0, stamp
+        if gap < -max(_LATEST_ARRIVAL, 2.5 * self.period):
+            return None
+        if gap > 0:
+            # Frames without a time of their own have already been given their share of this gap.
+            self._learn(gap / (1 + stalls))
+            gap = max(gap - stalls * self.period, gap / (1 + stalls))
+        frames = gap / self.period
+        # Jitter must not make an even stream differ from the frame-counting originals.
+        whole = round(frames)
+        return Step(gap, float(whole) if whole and abs(frames - whole) < 0.1 else frames)
+
+    def _stall(self) -> Step:
+        self._stalls += 1
+        return Step(self.period, 1.0)
+
+    def _learn(self, gap: float) -> None:
+        self._gaps.append(gap)
+        if len(self._gaps) == 1 and gap > _LONGEST_FIRST_PERIOD:
+            return
+        gaps = sorted(self._gaps)
+        usual = gaps[(len(gaps) - 1) // 2]
+        # Stamps taken on arrival come in bunches, where most gaps say nothing about the rate.
+        mean = sum(gaps[:-1]) / max(len(gaps) - 1, 1)
+        if usual < mean / 4:
+            usual = mean
+        if len(gaps) == 1 or abs(usual - self.period) > 0.02 * self.period:
+            self.period = usual

@@ -1,0 +1,90 @@
+"""DeepSORT: Wojke, Bewley and Paulus, ICIP 2017."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mot_ros.boxes import Pairs, overlaps, touching
+from mot_ros.parameters import parameter
+from mot_ros.tracking import appearance
+from mot_ros.tracking.base import Frame, TrackerParams
+from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.matching import Matching
+from mot_ros.tracking.motion import ASPECT_MODEL
+from mot_ros.types import Array
+
+_GATE = 9.4877  # the 95% point of chi-squared with four degrees of freedom
+
+
+@dataclass(frozen=True)
+class DeepSortParams(TrackerParams):
+    min_confidence: float = parameter(0.3, 'Boxes that score less are ignored.', (-1000, 1000))
+    n_init: int = parameter(3, 'Detections in a row that confirm a track.', (1, 1000))
+    max_age: int = parameter(70, 'Frames that a track may miss.', (0, 10_000))
+    max_dist: float = parameter(0.2, "Greatest cosine distance to a track's gallery.", (0, 2))
+    max_iou_distance: float = parameter(0.7, 'Greatest 1 - IoU in the overlap stage.', (0, 1))
+    nn_budget: int = parameter(100, "Embeddings kept in a track's gallery.", (1, 1000))
+
+    @property
+    def score_floor(self) -> float:
+        return self.min_confidence
+
+    @property
+    def needs_embeddings(self) -> bool:
+        return True
+
+
+class DeepSort(FrameTracker[DeepSortParams]):
+    """Matches by appearance, within the region that motion allows. Adds the column `gallery`."""
+
+    Params = DeepSortParams
+    motion = ASPECT_MODEL
+
+    @property
+    def _lifetime(self) -> int:
+        return self.params.max_age
+
+    def _step(self, frame: Frame) -> None:
+        tracks = self.tracks
+        self._age(frame.step)
+        self._predict(frame.step)
+        matching = Matching(len(tracks), len(frame))
+        self._cascade(frame, matching)
+
+        # Overlap settles what appearance could not: new tracks, and sudden changes of look.
+        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        matching.match(pairs, 1 - iou, self.params.max_iou_distance, tracks.visible[pairs.rows])
+
+        self._continue(frame, matching)
+        appearance.collect(tracks.gallery, frame.embeddings, matching.pairs, self.params.nn_budget)
+        tracks.remove(self._expired() | (matching.free_tracks & ~self._confirmed()))
+        self._start(frame, matching.free_detections)
+
+    def _cascade(self, frame: Frame, matching: Matching) -> None:
+        """Recently seen tracks choose first, or the lost ones' wide gates would win."""
+        pairs, mahalanobis = self._gate(frame)
+        cost = appearance.cosine_distance(self.tracks.gallery, frame.embeddings, pairs)
+        # Without a look to compare, motion decides.
+        cost = np.where(np.isnan(cost), self.params.max_dist * mahalanobis / _GATE, cost)
+        missed = self.tracks.missed[pairs.rows]
+        for level in np.unique(missed[cost < self.params.max_dist]):
+            matching.match(pairs, cost, self.params.max_dist, missed == level)
+
+    def _gate(self, frame: Frame) -> tuple[Pairs, Array]:
+        """The confirmed tracks' plausible boxes, with their squared Mahalanobis distances."""
+        kalman, measured = self.tracks.filter, self.motion.from_xyxy(frame.xyxy)
+        variance = kalman.variance + self.motion.measurement(kalman.position)
+        centre, reach = kalman.position[:, :2], np.sqrt(_GATE * variance[:, :2])
+        pairs = touching(np.hstack([centre - reach, centre + reach]), frame.xyxy)
+        residual = measured[pairs.columns] - kalman.position[pairs.rows]
+        distance = (residual**2 / variance[pairs.rows]).sum(axis=1)
+        inside = (distance <= _GATE) & self._confirmed()[pairs.rows]
+        return pairs.where(inside), distance[inside]
+
+    def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
+        gallery = appearance.new_memories(frame.embeddings, born)
+        return super()._own_columns(frame, born) | {'gallery': gallery}
+
+    def _confirmed(self) -> Array:
+        return (self.tracks.hits >= self.params.n_init) | (self.tracks.ids > 0)

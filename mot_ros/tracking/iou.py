@@ -1,0 +1,59 @@
+"""The IoU tracker: Bochinski, Eiselein and Sikora, AVSS 2017."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mot_ros.boxes import Pairs, overlaps
+from mot_ros.parameters import parameter
+from mot_ros.tracking.base import Frame, TrackerParams
+from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.matching import Matching
+from mot_ros.tracking.motion import SIZE_MODEL
+from mot_ros.types import Array
+
+
+@dataclass(frozen=True)
+class IouParams(TrackerParams):
+    min_confidence: float = parameter(0.5, 'Boxes that score less are ignored.', (-1000, 1000))
+    iou_threshold: float = parameter(0.5, 'Least overlap that continues a track.', (0, 1))
+
+    @property
+    def score_floor(self) -> float:
+        return self.min_confidence
+
+
+class IouTracker(FrameTracker[IouParams]):
+    """Each track takes the box that overlaps its last one most, and ends at its first miss."""
+
+    Params = IouParams
+    motion = SIZE_MODEL  # only holds the last box; nothing is predicted
+    _lifetime = 0
+
+    def _step(self, frame: Frame) -> None:
+        self._age(frame.step)
+        before = self.tracks.filter.position.copy()
+        matching = self._associate(frame)
+        self._continue(frame, matching)
+
+        rows, columns = matching.pairs
+        now = self.motion.from_xyxy(frame.xyxy[columns])
+        self.tracks.filter.position[rows] = now
+        self.tracks.filter.velocity[rows] = (now - before[rows]) / frame.step.frames
+        self.tracks.remove(matching.free_tracks)
+        self._start(frame, matching.free_detections)
+
+    def _associate(self, frame: Frame) -> Matching:
+        """Greedily, older tracks first."""
+        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        order = np.lexsort((-iou, pairs.rows))
+        matching = Matching(len(self.tracks), len(frame))
+        close = pairs.where(order[iou[order] >= self.params.iou_threshold])
+        for row, column in zip(*close, strict=True):
+            if matching.free_tracks[row] and matching.free_detections[column]:
+                matching.accept(Pairs(row, column))
+        return matching
+
+    def _confirmed(self) -> Array:
+        # The paper drops short tracks afterwards. Online, the least is to wait for a second box.
+        return (self.tracks.hits > 1) | (self._frame_count == 1)

@@ -1,0 +1,84 @@
+"""The one Kalman filter: constant velocity, batched over tracks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mot_ros.types import Array
+
+Variance = Array | float
+
+
+class Kalman:
+    """Filters each coordinate as its own position-velocity pair.
+
+    With diagonal noise, which all the published trackers use, that equals their 8 x 8 filters
+    and needs no matrix inverse. `state` stacks five (tracks, coordinates) planes: position,
+    velocity, position variance, their covariance, and velocity variance.
+    """
+
+    __slots__ = ('state',)
+
+    def __init__(self, state: Array) -> None:
+        self.state = state
+
+    @classmethod
+    def at_rest(cls, position: Array, variance: Variance, velocity_variance: Variance) -> Kalman:
+        state = np.zeros((5, *position.shape))
+        state[0], state[2], state[4] = position, variance, velocity_variance
+        return cls(state)
+
+    @property
+    def position(self) -> Array:
+        return self.state[0]
+
+    @property
+    def velocity(self) -> Array:
+        return self.state[1]
+
+    @property
+    def variance(self) -> Array:
+        return self.state[2]
+
+    @property
+    def velocity_variance(self) -> Array:
+        return self.state[4]
+
+    def take(self, rows: Array) -> Kalman:
+        return Kalman(self.state.take(rows, axis=1))
+
+    def put(self, rows: Array, other: Kalman) -> None:
+        self.state[:, rows] = other.state
+
+    def extend(self, other: Kalman) -> None:
+        self.state = np.concatenate([self.state, other.state], axis=1)
+
+    def predict(
+        self, time: float, noise: Variance, velocity_noise: Variance, shared_noise: Variance = 0.0
+    ) -> None:
+        """Move on by `time`, which may be negative, and add the given process noise."""
+        position, velocity, variance, covariance, velocity_variance = self.state
+        drift = time * velocity_variance
+        position += time * velocity
+        variance += time * (2 * covariance + drift) + noise
+        covariance += drift + shared_noise
+        velocity_variance += velocity_noise
+
+    def predict_accelerating(self, time: float, density: Variance) -> None:
+        """Predict under white-noise acceleration of the given spectral density."""
+        noise = density * abs(time)
+        self.predict(time, noise * (time * time / 3), noise, noise * (time / 2))
+
+    def update(self, rows: Array, measured: Array, noise: Variance) -> None:
+        """Correct the given tracks by a measurement of their position."""
+        state = self.state.take(rows, axis=1)
+        gains = state[2:4] / (state[2] + noise)
+        state[:2] += gains * (measured - state[0])
+        state[4] -= gains[1] * state[3]
+        state[2:4] *= 1 - gains[0]
+        self.state[:, rows] = state
+
+    def scale_velocity(self, factor: Array | float) -> None:
+        """Multiply velocities, to damp them or to change their unit of time."""
+        self.state[1::2] *= factor
+        self.state[4] *= factor * factor

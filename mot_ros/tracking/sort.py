@@ -1,0 +1,90 @@
+"""SORT: Bewley, Ge, Ott, Ramos and Upcroft, ICIP 2016."""
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mot_ros.boxes import Pairs, overlaps
+from mot_ros.parameters import parameter
+from mot_ros.tracking.base import Frame, TrackerParams
+from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.clock import Step
+from mot_ros.tracking.matching import Matching, assign
+from mot_ros.tracking.motion import AREA_MODEL
+from mot_ros.types import Array
+
+
+@dataclass(frozen=True)
+class SortFamilyParams(TrackerParams):
+    max_age: int = parameter(1, 'Frames that a track may miss.', (0, 10_000))
+    min_hits: int = parameter(3, 'Matches in a row before a track is reported.', (0, 1000))
+    iou_threshold: float = parameter(0.3, 'Least overlap that continues a track.', (0, 1))
+
+
+@dataclass(frozen=True)
+class SortParams(SortFamilyParams):
+    min_confidence: float = parameter(
+        0.5, 'Boxes that score less are ignored. The original uses every box: 0.', (-1000, 1000)
+    )
+
+    @property
+    def score_floor(self) -> float:
+        return self.min_confidence
+
+
+P = TypeVar('P', bound=SortFamilyParams)
+
+
+class SortFamily(FrameTracker[P]):
+    """Adds the column `streak`: matches in a row."""
+
+    motion = AREA_MODEL
+
+    @property
+    def _lifetime(self) -> int:
+        return self.params.max_age
+
+    def _step(self, frame: Frame) -> None:
+        self._age(frame.step)
+        self._predict(frame.step)
+        matching = self._associate(frame)
+        self._continue(frame, matching)
+        self.tracks.streak = (self.tracks.streak + 1) * self.tracks.visible
+        self.tracks.remove(self._expired())
+        self._start(frame, matching.free_detections)
+
+    def _predict(self, step: Step) -> None:
+        area, growth = self.tracks.filter.position[:, 2], self.tracks.filter.velocity[:, 2]
+        growth[area + growth * step.frames <= 0] = 0
+        super()._predict(step)
+
+    def _associate(self, frame: Frame) -> Matching:
+        matching = Matching(len(self.tracks), len(frame))
+        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        self._match(matching, pairs, iou, gain=iou)
+        return matching
+
+    def _match(self, matching: Matching, pairs: Pairs, iou: Array, gain: Array) -> None:
+        """Assign first and apply the threshold afterwards, unless it alone leaves no doubt."""
+        close = pairs.where(iou > self.params.iou_threshold)
+        if any(len(np.unique(side)) < len(side) for side in close):
+            shape = len(matching.free_tracks), len(matching.free_detections)
+            best = assign(pairs.where(gain > 0), gain[gain > 0], shape)
+            column_of = np.full(shape[0], -1)
+            column_of[best.rows] = best.columns
+            close = close.where(column_of[close.rows] == close.columns)
+        matching.accept(close)
+
+    def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
+        return super()._own_columns(frame, born) | {'streak': np.zeros(len(born), np.int64)}
+
+    def _confirmed(self) -> Array:
+        min_hits = self.params.min_hits
+        return (self.tracks.streak >= min_hits) | (self._frame_count <= min_hits)
+
+
+class Sort(SortFamily[SortParams]):
+    """A Kalman filter and one assignment by overlap."""
+
+    Params = SortParams

@@ -1,0 +1,43 @@
+"""The live tracks, as columns of arrays."""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from mot_ros.tracking.kalman import Kalman
+from mot_ros.types import Array
+
+
+class TrackTable(SimpleNamespace):
+    """A row for each track, oldest first. An algorithm may add columns of its own."""
+
+    filter: Kalman
+    ids: Array  # 0 until the track is first reported
+    hits: Array  # detections so far
+    unseen: Array  # seconds since the last detection
+    detection: Array  # row of the latest frame's detection, or -1
+    scores: Array
+    class_ids: Array
+    class_votes: Array  # the lead of class_ids over all other classes
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def visible(self) -> Array:
+        return self.detection >= 0
+
+    def remove(self, unwanted: Array) -> None:
+        if not unwanted.any():
+            return
+        rows = (~unwanted).nonzero()[0]
+        for name, column in vars(self).items():
+            setattr(self, name, column.take(rows) if name == 'filter' else column[rows])
+
+    def extend(self, other: TrackTable) -> None:
+        self.filter.extend(other.filter)
+        for name, column in vars(other).items():
+            if name != 'filter':
+                setattr(self, name, np.concatenate([getattr(self, name), column]))

@@ -1,0 +1,71 @@
+"""Describes how the object in each box looks, as a vector to compare by cosine."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from mot_ros.errors import InputError
+from mot_ros.models.session import DeviceParams, Network
+from mot_ros.types import Array
+from mot_ros.vision.preprocess import IMAGENET, Fitting, InputStyle
+
+_BATCH = 16
+_STRIPES, _BINS = 4, (8, 4, 4)
+
+
+class Embedder:
+    """Runs a re-identification network, or without one, takes colour histograms."""
+
+    def __init__(self, reid_model: str = '', device: DeviceParams | None = None) -> None:
+        self._describe: Callable[[list[Array]], Array] = _colours
+        self.description = 'a colour descriptor (set reid_model to use a network)'
+        if reid_model:
+            path = Path(reid_model).expanduser()
+            if not path.is_file():
+                raise InputError(f"reid_model '{reid_model}' is not a file; give an .onnx file")
+            self._network = Network(path, device or DeviceParams())
+            self._describe = self._infer
+            self.description = f'{path.name} on {self._network.provider}'
+        self.size = self._describe([np.zeros((8, 8, 3), np.uint8)]).shape[1]
+
+    def __call__(self, image: Array, xyxy: Array) -> Array:
+        """A row for each box. It is zero for a box that holds no pixels of the image."""
+        height, width = image.shape[:2]
+        corners = np.nan_to_num(xyxy).clip(0, [width, height] * 2).round().astype(int)
+        rows = (corners[:, 2:] > corners[:, :2]).all(axis=1).nonzero()[0]
+        embeddings = np.zeros((len(xyxy), self.size), np.float32)
+        if len(rows):
+            crops = [image[y1:y2, x1:x2] for x1, y1, x2, y2 in corners[rows]]
+            embeddings[rows] = self._describe(crops)
+        return embeddings
+
+    def _infer(self, crops: list[Array]) -> Array:
+        network = self._network
+        size, batch_size = (network.height or 256, network.width or 128), network.batch or _BATCH
+        fitting = Fitting(InputStyle('stretch', True, **IMAGENET), size, size)
+        results = []
+        for start in range(0, len(crops), batch_size):
+            batch = [fitting.to_input(crop)[0].copy() for crop in crops[start : start + batch_size]]
+            output = network(np.stack(batch))[0]
+            if output.ndim < 2 or output[0].size != max(output.shape[1:]):
+                raise InputError(
+                    f"reid_model '{network.name}' has output {output.shape}; "
+                    'give a network that returns one vector for each image'
+                )
+            results.append(output[: len(batch)].reshape(len(batch), -1))
+        return np.concatenate(results)
+
+
+def _colours(crops: list[Array]) -> Array:
+    """HSV histograms of horizontal stripes. Their roots make the cosine Bhattacharyya's measure."""
+    histograms = []
+    for crop in crops:
+        # The sides of a box are mostly background.
+        hsv = cv2.cvtColor(cv2.resize(crop, (32, 16 * _STRIPES))[:, 6:-6], cv2.COLOR_BGR2HSV)
+        histograms += [
+            cv2.calcHist([stripe], [0, 1, 2], None, _BINS, [0, 180, 0, 256, 0, 256])
+            for stripe in np.split(hsv, _STRIPES)
+        ]
+    return np.sqrt(histograms).reshape(len(crops), -1)

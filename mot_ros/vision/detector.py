@@ -1,0 +1,134 @@
+"""Finds objects in an image with an ONNX model."""
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import cv2
+import numpy as np
+
+from mot_ros.errors import InputError
+from mot_ros.limits import MAX_BOXES
+from mot_ros.models.session import DeviceParams, Network
+from mot_ros.models.store import find_model
+from mot_ros.parameters import parameter
+from mot_ros.types import Array, Detections
+from mot_ros.vision.families import FAMILIES, Candidates, Output, identify
+from mot_ros.vision.labels import class_indices, find_labels
+from mot_ros.vision.preprocess import Fitting
+
+_MAX_INPUT_SIZE = 4096
+
+
+@dataclass(frozen=True)
+class DetectorParams(DeviceParams):
+    model: str = parameter(
+        'yolov8n', 'An ONNX file, a YOLOv8 .pt checkpoint, or the name yolov8n.', fixed=True
+    )
+    model_format: str = parameter(
+        'auto', "The model's family.", choices=('auto', *FAMILIES), fixed=True
+    )
+    labels: str = parameter(
+        '', "A file with a class name a line, or a YAML with names; else the model's.", fixed=True
+    )
+    input_size: int = parameter(
+        0,
+        "The input's longer side, if the model leaves it open; 0 takes the model's own, or 640.",
+        (0, _MAX_INPUT_SIZE),
+        fixed=True,
+    )
+    classes: tuple[str, ...] = parameter((), 'Names or indices of the classes to keep; else all.')
+    score_threshold: float = parameter(
+        0.1, 'Least score of a box. Keep it low: trackers use weak boxes too.', (0, 1)
+    )
+    nms_threshold: float = parameter(0.7, 'Greatest overlap of two boxes of one class.', (0, 1))
+    max_detections: int = parameter(300, 'Most boxes a frame; the best stay.', (1, MAX_BOXES))
+
+
+class Detector:
+    """Call it with a BGR image to get its Detections, best first. Use it from one thread."""
+
+    def __init__(self, model: str | PathLike[str] = 'yolov8n', **parameters: Any) -> None:
+        params = DetectorParams.create({'model': model, **parameters})
+        self.network = Network(find_model(params.model), params, params.model)
+        self._stride = _number(self.network.metadata.get('stride'), 32)
+        self._longer_side = params.input_size or _number(self.network.metadata.get('imgsz'), 640)
+        self._fitting: Fitting | None = None
+
+        # A blank image shows the output's real shape, and warms the device up.
+        blank = self._infer(np.zeros((1, 3, *self._input_size(3, 4, True)), np.float32))
+        self.model_format = identify(params.model, blank, params.model_format)
+        self._family = FAMILIES[self.model_format]
+        self._class_count = self._family.class_count(blank)
+        names = self.network.metadata.get('names')
+        self.labels = find_labels(params.labels, names, self._class_count)
+        self.configure(params)
+
+    def configure(self, params: DetectorParams) -> None:
+        """Take new thresholds and a new class filter, or raise and keep the old ones."""
+        self._wanted = class_indices(params.classes, self.labels)
+        self.params = params
+
+    def __call__(self, image: Array) -> Detections:
+        fitting, params = self._fit(image), self.params
+        output = self._infer(fitting.to_input(image))
+        with np.errstate(all='ignore'):
+            found = self._family.read(output, self._class_count, params.score_threshold)
+            xyxy = fitting.to_image(found.xyxy)
+        keep = (xyxy[:, 2] > xyxy[:, 0]) & (xyxy[:, 3] > xyxy[:, 1]) & (found.scores > 0)
+        if wanted := self._wanted:
+            keep &= (found.class_ids[:, None] == wanted).any(axis=1)
+        rows = keep.nonzero()[0]
+        rows = rows[np.argsort(-found.scores[rows], kind='stable')]
+        if self._family.needs_nms and len(rows) > 1:
+            rows = _suppress(found, rows[: 10 * max(params.max_detections, 300)], params)
+        rows = rows[: params.max_detections]
+        return Detections(xyxy[rows], found.scores[rows], found.class_ids[rows])
+
+    def names(self, class_ids: Array) -> list[str]:
+        labels = self.labels
+        return [labels[i] if 0 <= i < len(labels) else str(i) for i in class_ids.tolist()]
+
+    def network_input(self, image: Array) -> Array:
+        """What the network is given for this image."""
+        return self._fit(image).to_input(image).copy()
+
+    def _fit(self, image: Array) -> Fitting:
+        shape, dtype = getattr(image, 'shape', ()), getattr(image, 'dtype', type(image).__name__)
+        if len(shape) != 3 or shape[2] != 3 or 0 in shape or dtype != np.uint8:
+            raise InputError(f'the image must be (height, width, 3) of uint8, not {shape} {dtype}')
+        if self._fitting is None or self._fitting.image_size != shape[:2]:
+            style = self._family.style
+            size = self._input_size(shape[0], shape[1], style.placement != 'stretch')
+            self._fitting = Fitting(style, (shape[0], shape[1]), size)
+        return self._fitting
+
+    def _input_size(self, height: int, width: int, keep_aspect: bool) -> tuple[int, int]:
+        """Where the model allows it, no larger than the image's aspect needs."""
+
+        def side(length: int) -> int:
+            share = length / max(height, width) if keep_aspect else 1
+            return math.ceil(max(round(self._longer_side * share), 1) / self._stride) * self._stride
+
+        return self.network.height or side(height), self.network.width or side(width)
+
+    def _infer(self, batch: Array) -> Output:
+        outputs = zip(self.network.output_names, self.network(batch), strict=True)
+        arrays = {name: np.asarray(np.atleast_1d(array)[0], np.float32) for name, array in outputs}
+        return Output(arrays, (batch.shape[2], batch.shape[3]), self.network.metadata)
+
+
+def _suppress(found: Candidates, rows: Array, params: DetectorParams) -> Array:
+    """Non-maximum suppression. Each class is moved to a place of its own, so that none mix."""
+    xywh = found.xyxy[rows]
+    xywh[:, 2:] -= xywh[:, :2]
+    xywh[:, 0] += found.class_ids[rows] * 4 * _MAX_INPUT_SIZE
+    kept = cv2.dnn.NMSBoxes(xywh.tolist(), found.scores[rows].tolist(), 0.0, params.nms_threshold)
+    return rows[np.asarray(kept, np.intp).ravel()]
+
+
+def _number(entry: Any, default: int) -> int:
+    """A size from the metadata, which may be a list, missing or nonsense."""
+    sizes = entry if isinstance(entry, (list, tuple)) else [entry]
+    return max((n for n in sizes if type(n) is int and 0 < n <= _MAX_INPUT_SIZE), default=default)

@@ -1,0 +1,66 @@
+"""Class names: from a file, from the model, or COCO's where the count says so."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mot_ros.errors import InputError, one_line, unknown
+from mot_ros.files import read_text
+
+_UNUSED_COCO_IDS = (0, 12, 26, 29, 30, 45, 66, 68, 69, 71, 83)
+
+
+def find_labels(file: str, from_model: Any, class_count: int | None) -> list[str]:
+    """A name for each class; none if neither the names nor their count are known."""
+    labels = _as_list(from_model)
+    class_count = class_count or len(labels)
+    if file:
+        labels = _read(Path(file).expanduser())
+        if not labels or (class_count and len(labels) != class_count):
+            raise InputError(
+                f"label file '{file}' has {len(labels)} names, but the model has "
+                f'{class_count or "some"} classes; give one name a line, in class order'
+            )
+    if labels:
+        return labels
+    coco = _read(Path(__file__).with_name('coco.txt'))
+    if class_count == len(coco) + len(_UNUSED_COCO_IDS):
+        for index in _UNUSED_COCO_IDS:
+            coco.insert(index, str(index))
+    return coco if class_count == len(coco) else [str(index) for index in range(class_count)]
+
+
+def class_indices(classes: Sequence[str], labels: Sequence[str]) -> list[int]:
+    """The classes that names, in any case, or indices stand for."""
+    indices = []
+    for name in classes:
+        named = [i for i, label in enumerate(labels) if label.casefold() == name.casefold()]
+        if not named and not labels and not name.isdecimal():
+            raise InputError(f'the model has no class names, so not {name!r}; set labels')
+        if not named and not name.isdecimal():
+            raise unknown('class', name, labels)
+        if not named and labels and int(name) >= len(labels):
+            raise InputError(f'class index {name} is past the last one, {len(labels) - 1}')
+        indices += named or [int(name)]
+    return indices
+
+
+def _read(path: Path) -> list[str]:
+    text = read_text(path)
+    if path.suffix.lower() not in ('.yaml', '.yml', '.json'):
+        return [name for line in text.split('\n') if (name := line.strip())]
+    try:
+        # BaseLoader, so that a class named `no` or `007` stays text.
+        content = yaml.load(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        raise InputError(f"label file '{path}' is not valid YAML: {one_line(error)}") from None
+    return _as_list(content.get('names', content) if isinstance(content, dict) else content)
+
+
+def _as_list(names: Any) -> list[str]:
+    if isinstance(names, dict) and all(str(key).isdecimal() for key in names):
+        by_index = {int(key): name for key, name in names.items() if int(key) < 65536}
+        names = [by_index.get(index, index) for index in range(max(by_index, default=-1) + 1)]
+    return [str(name) for name in names] if isinstance(names, list) else []

@@ -1,0 +1,42 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NODES = ['detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player']
+
+setup(
+    name='mot_ros',
+    version='0.1.0',
+    description='Object detection and multi-object tracking for ROS 2, without PyTorch',
+    license='Apache-2.0',
+    maintainer='mot_ros maintainers',
+    maintainer_email='maintainers@example.com',
+    python_requires='>=3.10',
+    packages=find_packages(include=['mot_ros', 'mot_ros.*']),
+    package_data={'mot_ros': ['py.typed', 'messages/vision_msgs/*.msg', 'vision/coco.txt']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', ['resource/mot_ros']),
+        ('share/mot_ros', ['package.xml']),
+        ('share/mot_ros/launch', glob('launch/*.launch.py')),
+        ('share/mot_ros/config', glob('config/*.*')),
+        ('share/mot_ros/config/trackers', glob('config/trackers/*.yaml')),
+    ],
+    install_requires=[
+        'numpy>=1.21',
+        'onnx>=1.14',
+        'onnxruntime>=1.16',
+        'opencv-python-headless>=4.5',
+        'PyYAML>=5.4',
+        'rosbags>=0.10.11',
+        'scipy>=1.8',
+        'tqdm>=4.57',
+    ],
+    # colcon reads this to learn that the tests are pytest's.
+    extras_require={'test': ['pytest']},
+    entry_points={
+        'console_scripts': [
+            'mot = mot_ros.cli:main',
+            *(f'{node}_node = mot_ros.nodes.{node}:main' for node in NODES),
+        ]
+    },
+)
