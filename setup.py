@@ -27,7 +27,7 @@ setup(
         'onnxruntime>=1.16',
         'opencv-python-headless>=4.5',
         'PyYAML>=5.4',
-        'rosbags>=0.10.11',
+        'rosbags>=0.11.9',
         'scipy>=1.8',
         'tqdm>=4.57',
     ],
@@ -36,7 +36,7 @@ setup(
     entry_points={
         'console_scripts': [
             'mot = mot_ros.cli:main',
-            *(f'{node}_node = mot_ros.nodes.{node}:main' for node in NODES),
+            *(f'{node}_node = mot_ros.nodes.main:{node}_node' for node in NODES),
         ]
     },
 )

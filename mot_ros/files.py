@@ -8,8 +8,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from mot_ros.errors import InputError
+import yaml
+
+from mot_ros.errors import InputError, one_line
 
 _MAX_LINE = 20_000_000
 _MARKS = (
@@ -36,6 +39,14 @@ def read_lines(path: Path, errors: str = 'strict') -> Iterator[tuple[int, str]]:
 
 def read_text(path: Path, errors: str = 'strict') -> str:
     return '\n'.join(line for _, line in read_lines(path, errors))
+
+
+def read_yaml(path: Path) -> Any:
+    """Every value comes as text, so that a class named `no` or `007` stays what it is."""
+    try:
+        return yaml.load(read_text(path), yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"'{path}' is not valid YAML: {one_line(error)}") from None
 
 
 def _encoding(path: Path) -> str:

@@ -13,6 +13,8 @@ from mot_ros.errors import InputError, unknown
 
 Self = TypeVar('Self', bound='Parameters')
 
+_BOOLEANS = {'true': True, 'yes': True, 'on': True, 'false': False, 'no': False, 'off': False}
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -29,9 +31,7 @@ class Spec:
         if value is None:
             return self.default
         if isinstance(self.default, bool):
-            if str(value).lower() not in ('true', 'false'):
-                raise InputError(f'{name} must be true or false, not {value!r}')
-            return str(value).lower() == 'true'
+            return as_boolean(name, value)
         if isinstance(self.default, tuple):
             return _names(value)
         if isinstance(self.default, str):
@@ -60,6 +60,12 @@ class Spec:
                 f'the nearest valid value is {low if number < low else high:g}'
             )
         return int(number) if whole else number
+
+
+def as_boolean(name: str, value: Any) -> bool:
+    if str(value).lower() not in _BOOLEANS:
+        raise InputError(f'{name} must be true or false, not {value!r}')
+    return _BOOLEANS[str(value).lower()]
 
 
 def _names(value: Any) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Image and CompressedImage messages to arrays, with NumPy and OpenCV alone where possible."""
 
+import array
 import re
 from typing import Any
 
@@ -7,6 +8,7 @@ import cv2
 import numpy as np
 
 from mot_ros.errors import InputError, one_line
+from mot_ros.messages.detections import Header
 from mot_ros.messages.image_files import check_image_size, decode_file
 from mot_ros.types import Array
 
@@ -47,6 +49,16 @@ def to_bgr(message: Any) -> Array:
         return _raw(message) if hasattr(message, 'encoding') else _compressed(message)
     except cv2.error as error:
         raise InputError(f'the image cannot be converted ({one_line(error)})') from None
+
+
+def fill_image(message: Any, header: Header, bgr: Array) -> Any:
+    """Put a picture into an empty Image message, and return that."""
+    header.fill(message.header)
+    message.height, message.width = bgr.shape[:2]
+    message.encoding, message.step = 'bgr8', 3 * message.width
+    # Humble checks any other container byte by byte.
+    message.data = array.array('B', bgr.tobytes())
+    return message
 
 
 def to_metres(message: Any) -> Array:

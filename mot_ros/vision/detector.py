@@ -95,7 +95,7 @@ class Detector:
         return self._fit(image).to_input(image).copy()
 
     def _fit(self, image: Array) -> Fitting:
-        shape, dtype = getattr(image, 'shape', ()), getattr(image, 'dtype', type(image).__name__)
+        shape, dtype = np.shape(image), getattr(image, 'dtype', type(image).__name__)
         if len(shape) != 3 or shape[2] != 3 or 0 in shape or dtype != np.uint8:
             raise InputError(f'the image must be (height, width, 3) of uint8, not {shape} {dtype}')
         if self._fitting is None or self._fitting.image_size != shape[:2]:

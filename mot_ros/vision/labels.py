@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from mot_ros.errors import InputError, one_line, unknown
-from mot_ros.files import read_text
+from mot_ros.errors import InputError, unknown
+from mot_ros.files import read_lines, read_yaml
 
 _UNUSED_COCO_IDS = (0, 12, 26, 29, 30, 45, 66, 68, 69, 71, 83)
 
@@ -48,14 +46,9 @@ def class_indices(classes: Sequence[str], labels: Sequence[str]) -> list[int]:
 
 
 def _read(path: Path) -> list[str]:
-    text = read_text(path)
     if path.suffix.lower() not in ('.yaml', '.yml', '.json'):
-        return [name for line in text.split('\n') if (name := line.strip())]
-    try:
-        # BaseLoader, so that a class named `no` or `007` stays text.
-        content = yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError as error:
-        raise InputError(f"label file '{path}' is not valid YAML: {one_line(error)}") from None
+        return [name for _, line in read_lines(path) if (name := line.strip())]
+    content = read_yaml(path)
     return _as_list(content.get('names', content) if isinstance(content, dict) else content)
 
 

@@ -1,0 +1,20 @@
+"""Starts a stack for each camera in cameras:=FILE. config/cameras.yaml shows the form."""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+
+from mot_ros.nodes.launching import config, describe
+from mot_ros.stack import STACK_ARGUMENTS, NodePlan, plan_cameras
+
+
+def plan(given: dict[str, str]) -> list[NodePlan]:
+    return plan_cameras(Path(given.pop('cameras')).expanduser(), given, config('tracking.yaml'))
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(
+        {'cameras': 'YAML file of cameras', 'use_sim_time': STACK_ARGUMENTS['use_sim_time']},
+        plan,
+        defaults={'cameras': str(config('cameras.yaml'))},
+    )

@@ -1,0 +1,14 @@
+"""Plays the sample video, or source:=VIDEO, through the stack, and publishes tracks_image."""
+
+from launch import LaunchDescription
+
+from mot_ros.nodes.launching import config, describe
+from mot_ros.stack import PLAYER_ARGUMENTS, STACK_ARGUMENTS, plan_stack
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(
+        {'source': 'A video, image folder or camera device'} | PLAYER_ARGUMENTS | STACK_ARGUMENTS,
+        lambda given: plan_stack(given, config('tracking.yaml'), play=True),
+        defaults={'visualize': 'true'},
+    )

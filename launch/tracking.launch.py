@@ -1,0 +1,10 @@
+"""Detects and tracks on a camera topic: ros2 launch mot_ros tracking.launch.py image:=TOPIC"""
+
+from launch import LaunchDescription
+
+from mot_ros.nodes.launching import config, describe
+from mot_ros.stack import STACK_ARGUMENTS, plan_stack
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(STACK_ARGUMENTS, lambda given: plan_stack(given, config('tracking.yaml')))

@@ -1,0 +1,70 @@
+"""What the commands share: parameters from the command line, and the progress bar."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+from mot_ros.errors import InputError, unknown
+from mot_ros.settings import Group, check_names, names_of, read_params_file
+
+T = TypeVar('T')
+
+
+def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--model', help='an ONNX file, a YOLOv8 .pt checkpoint, or yolov8n')
+    parser.add_argument('--params', type=Path, metavar='FILE', help="the nodes' YAML file")
+    parser.add_argument(
+        '--set',
+        action='append',
+        default=[],
+        metavar='NAME=VALUE',
+        help='set a parameter, over those in --params; may repeat',
+    )
+    parser.add_argument('--topic', help='the topic to read, if a bag has several candidates')
+
+
+def parameter_values(
+    options: argparse.Namespace, groups_for: Callable[[Mapping[str, Any]], list[Group]]
+) -> dict[str, Any]:
+    """The checked values. Flags win over --set, and that over the file."""
+    given = {}
+    for setting in options.set:
+        name, equals, value = setting.partition('=')
+        if not equals:
+            raise InputError(f'--set takes NAME=VALUE, not {setting!r}')
+        given[name.strip()] = value.strip()
+    given |= {name: flag for name in ('model', 'algorithm') if (flag := vars(options).get(name))}
+
+    from_file = read_params_file(options.params, ()) if options.params else {}
+    groups = groups_for(from_file | given)
+    valid = names_of(groups)
+    if options.params:
+        from_file = read_params_file(options.params, set(valid) - given.keys())
+        check_names(from_file, groups)
+    for name in given.keys() - set(valid):
+        raise unknown('parameter', name, valid)
+    values = {name: value for name, value in (from_file | given).items() if name in valid}
+    for group in groups:
+        group.pick(values)
+    return values
+
+
+def progress(items: Iterable[T], name: str, total: int | None) -> Iterable[T]:
+    """A bar on standard error, redrawn rarely if that is a log file."""
+    interval = 0.1 if sys.stderr.isatty() else 10
+    return tqdm(items, name, total, unit='frame', mininterval=interval)
+
+
+def bounded(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:
+    """An argparse type for numbers within a range."""
+
+    def number(text: str) -> Any:
+        if not low <= (value := kind(text)) <= high:
+            raise argparse.ArgumentTypeError(f'must be from {low:g} to {high:g}, not {text}')
+        return value
+
+    return number

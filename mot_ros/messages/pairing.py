@@ -1,0 +1,68 @@
+"""Keeps recent images until the detections that were made from them arrive."""
+
+from collections import deque
+from typing import Generic, NamedTuple, TypeVar
+
+from mot_ros.messages.detections import Header
+
+_MAX_ITEMS = 2000
+
+T = TypeVar('T')
+
+
+class _Entry(NamedTuple):
+    serial: int
+    header: Header
+    size: int
+
+
+class StampBuffer(Generic[T]):
+    """Bounded in bytes, not in frames, so that small images outlast a slower detector."""
+
+    def __init__(self, max_bytes: int) -> None:
+        self._max_bytes = max_bytes
+        self._items: deque[tuple[_Entry, T]] = deque()
+        self._bytes = 0
+        self.added = 0
+
+    def add(self, header: Header, item: T, size: int) -> None:
+        self.added += 1
+        self._items.append((_Entry(self.added, header, size), item))
+        self._bytes += size
+        while len(self._items) > _MAX_ITEMS or (
+            self._bytes > self._max_bytes and self._items[0] is not self._items[-1]
+        ):
+            self._bytes -= self._items.popleft()[0].size
+
+    def has_reached(self, header: Header) -> bool:
+        """Whether the latest item is at least as new, so that waiting finds none nearer."""
+        return bool(self._items) and self._items[-1][0].header.nanoseconds >= header.nanoseconds
+
+    def find(self, header: Header, tolerance: float = 0.0) -> T | None:
+        """The item nearest in time, if within `tolerance` seconds.
+
+        Of equals, that from the same camera wins, and then the latest.
+        """
+
+        def rank(pair: tuple[_Entry, T]) -> tuple[int, bool, int]:
+            entry = pair[0]
+            distance = abs(entry.header.nanoseconds - header.nanoseconds)
+            return distance, entry.header.frame_id != header.frame_id, -entry.serial
+
+        best = min(self._items, key=rank, default=None)
+        if best is None or rank(best)[0] > tolerance * 1e9:
+            return None
+        self._forget_before(best[0])
+        return best[1]
+
+    def _forget_before(self, found: _Entry) -> None:
+        """Free the same camera's older images, but for two that a late message may ask for."""
+        older = [
+            entry
+            for entry, _ in self._items
+            if entry.serial < found.serial and entry.header.frame_id == found.header.frame_id
+        ][:-2]
+        if older:
+            gone = {entry.serial for entry in older}
+            self._items = deque(pair for pair in self._items if pair[0].serial not in gone)
+            self._bytes -= sum(entry.size for entry in older)

@@ -1,0 +1,70 @@
+"""detector_node: image in, detections out."""
+
+import logging
+from dataclasses import asdict
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from vision_msgs.msg import Detection2DArray, LabelInfo, VisionClass
+
+from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.nodes.base import BURST, ProcessingNode
+from mot_ros.nodes.declarations import Values
+from mot_ros.nodes.wire import IMAGES, Received, publish_boxes
+from mot_ros.pipeline import detect
+from mot_ros.settings import Group
+from mot_ros.types import Array
+from mot_ros.vision.detector import Detector, DetectorParams
+
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+log = logging.getLogger(__name__)
+
+
+class DetectorHooks(ProcessingNode):
+    """The detector's share of a node."""
+
+    def groups(self, values: Values) -> list[Group]:
+        return [DetectorParams, *super().groups(values)]
+
+    def load(self, values: Values) -> None:
+        super().load(values)
+        self._detector = detector = Detector(**asdict(DetectorParams.pick(values)))
+        provider = detector.network.provider
+        log.info('%s (%s) runs on %s', detector.params.model, detector.model_format, provider)
+        self._detections = self.output(Detection2DArray, 'detections', BURST)
+        self._labels = self.output(LabelInfo, 'label_info', _LATCHED)
+        self._publish_labels()
+
+    def apply(self, values: Values) -> None:
+        self._detector.configure(DetectorParams.pick(values))
+        self._publish_labels()
+        super().apply(values)
+
+    def unload(self) -> None:
+        self.__dict__.pop('_detector', None)
+        super().unload()
+
+    def details(self) -> dict[str, object]:
+        model = self._detector.params.model
+        return {'provider': self._detector.network.provider, 'model': model, **super().details()}
+
+    def detect(self, header: Header, image: Array) -> BoxArray:
+        detections = detect(self._detector, header, image)
+        if self._detections.get_subscription_count():
+            publish_boxes(self._detections, detections)
+        return detections
+
+    def _publish_labels(self) -> None:
+        labels = enumerate(self._detector.labels)
+        info = LabelInfo(threshold=self._detector.params.score_threshold)
+        info.header.stamp = self.get_clock().now().to_msg()
+        info.class_map = [VisionClass(class_id=index, class_name=name) for index, name in labels]
+        self._labels.publish(info)
+
+
+class DetectorNode(DetectorHooks):
+    def connect(self) -> None:
+        self.work_on('image', IMAGES, queue=1)
+
+    def process(self, received: Received) -> None:
+        self.detect(received.header(), received.image())

@@ -1,0 +1,107 @@
+"""Subscriptions that follow their publisher's type and QoS."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from mot_ros.errors import InputError
+from mot_ros.nodes.wire import Received
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+
+def type_name(kind: Any) -> str:
+    return f'{kind.__module__.partition(".")[0]}/msg/{kind.__name__}'
+
+
+class Input:
+    """A topic that may carry any of `kinds`. Call `follow` a few times a second."""
+
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        kinds: Sequence[Any],
+        callback: Callable[[Received], None],
+        depth: int,
+        reliability: str = 'auto',
+    ) -> None:
+        self._node, self._topic, self._callback, self._depth = node, topic, callback, depth
+        self._kinds = {type_name(kind): kind for kind in kinds}
+        self._reliability = reliability
+        self._subscription: Any = None
+        self.name: str = node.resolve_topic_name(topic)
+        self.last_arrival = time.monotonic()
+        # A guess until a publisher shows up. If it is right, not even the first message is lost.
+        compressed = self.name.endswith('/compressed')
+        self._choice = kinds[-1 if compressed else 0], reliability != 'best_effort'
+        self.follow()
+
+    def follow(self) -> None:
+        publishers = [p for p in self._publishers() if p.topic_type in self._kinds]
+        kind, reliable = self._choice
+        if publishers and all(p.topic_type != type_name(kind) for p in publishers):
+            kind = self._kinds[publishers[0].topic_type]
+        if publishers and self._reliability == 'auto':
+            # Best effort matches every publisher, but loses large messages.
+            policies = [p.qos_profile.reliability for p in publishers]
+            reliable = ReliabilityPolicy.BEST_EFFORT not in policies
+        # DDS keeps a topic's old type until the executor lets go, so a new one waits a turn.
+        must_wait = self._subscription is not None and kind is not self._choice[0]
+        if (kind, reliable) != self._choice:
+            self._choice = kind, reliable
+            self.close()
+        if self._subscription is None and not must_wait:
+            self._subscribe(kind, reliable)
+
+    def close(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def explain_silence(self) -> str:
+        offered = {publisher.topic_type for publisher in self._publishers()}
+        wanted = ' or '.join(self._kinds)
+        if offered & self._kinds.keys():
+            return f'no input on {self.name}: its publisher is silent; check it and `reliability`'
+        if offered:
+            cause = f'it carries {", ".join(sorted(offered))}, not {wanted}'
+        else:
+            cause = 'nothing publishes it'
+        others = [
+            name
+            for name, kinds in self._node.get_topic_names_and_types()
+            if name != self.name
+            and self._kinds.keys() & kinds
+            and self._node.count_publishers(name)
+        ]
+        way_out = f'remap it to one of {", ".join(others[:10])}' if others else 'start its source'
+        return f'no input on {self.name}: {cause}; {way_out}'
+
+    def _publishers(self) -> list[Any]:
+        return self._node.get_publishers_info_by_topic(self._topic)
+
+    def _subscribe(self, kind: Any, reliable: bool) -> None:
+        def receive(data: bytes) -> None:
+            self.last_arrival = time.monotonic()
+            self._callback(Received(kind, data, self.last_arrival))
+
+        policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        qos = QoSProfile(depth=self._depth, reliability=policy)
+        # The default callback warns of a QoS mismatch, which `follow` is about to mend.
+        events = SubscriptionEventCallbacks(use_default_callbacks=self._reliability != 'auto')
+        try:
+            self._subscription = self._node.create_subscription(
+                kind, self._topic, receive, qos, event_callbacks=events, raw=True
+            )
+        except RuntimeError:
+            raise InputError(
+                f'cannot subscribe to {self.name} as {type_name(kind)}; '
+                'check that no other topic of this node is remapped to it'
+            ) from None

@@ -1,0 +1,68 @@
+"""The executables. Imports come late, so that an early Ctrl-C is as quiet as any other."""
+
+import importlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from mot_ros.errors import InputError, one_line
+
+NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player')
+BAD_CONFIGURATION = 2  # the exit code after which a restart would not help
+
+
+def run(name: str) -> int:
+    _on_signals(lambda *_: os._exit(0))  # nothing needs closing yet
+    try:
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+
+        from mot_ros.nodes.logs import send_logs_to_ros
+
+        kind = getattr(importlib.import_module(f'mot_ros.nodes.{name}'), f'{name.title()}Node')
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except ImportError as error:
+        return _refuse(f'{one_line(error)}; source ROS 2 and run rosdep, or use scripts/run')
+    except RuntimeError as error:
+        return _refuse(f'{one_line(error)}; check the arguments and the parameter file')
+
+    node = None
+    try:
+        node = kind(name)
+        send_logs_to_ros(node)
+        node.start()
+        executor, stop = SingleThreadedExecutor(), threading.Event()
+        executor.add_node(node)
+        _on_signals(lambda *_: stop.set())
+        node.run(executor, stop)
+    except InputError as error:
+        if node is None:
+            return _refuse(str(error))
+        node.get_logger().fatal(str(error))
+        return BAD_CONFIGURATION
+    finally:
+        _on_signals(signal.SIG_IGN)
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+def _on_signals(handler: Callable[..., Any] | signal.Handlers) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
+def _refuse(cause: str) -> int:
+    print(f'error: {cause}', file=sys.stderr)
+    return BAD_CONFIGURATION
+
+
+detector_node, tracker_node, pipeline_node, locator_node, visualizer_node, player_node = (
+    partial(run, name) for name in NODES
+)

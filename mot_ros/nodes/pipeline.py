@@ -1,0 +1,14 @@
+"""pipeline_node: detector and tracker in one process, so that an image is decoded once."""
+
+from mot_ros.nodes.detector import DetectorHooks
+from mot_ros.nodes.tracker import TrackerHooks
+from mot_ros.nodes.wire import IMAGES, Received
+
+
+class PipelineNode(DetectorHooks, TrackerHooks):
+    def connect(self) -> None:
+        self.work_on('image', IMAGES, queue=1)
+
+    def process(self, received: Received) -> None:
+        image = received.image()
+        self.track(self.detect(received.header(), image), image)

@@ -1,0 +1,185 @@
+"""player_node: publishes a video, image folder, bag or camera."""
+
+import itertools
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rclpy.duration import Duration
+from rclpy.executors import Executor
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Image
+
+from mot_ros.errors import InputError
+from mot_ros.messages.detections import Header
+from mot_ros.messages.images import fill_image
+from mot_ros.nodes.declarations import Declarations
+from mot_ros.nodes.graph import is_fed
+from mot_ros.nodes.inputs import Input, type_name
+from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
+from mot_ros.recordings import pictures
+from mot_ros.recordings.frames import Frame, Recording
+from mot_ros.recordings.inputs import open_input
+from mot_ros.recordings.sample import SAMPLE_FPS, SAMPLE_VIDEO
+from mot_ros.recordings.sequences import Options
+from mot_ros.settings import PlayerParams
+
+_KINDS = {type_name(kind): kind for kind in (*IMAGES, *BOXES)}
+_SETTLE = 1.0  # seconds without a change in the graph, for DDS to connect both ends of each link
+_DRAIN = 2.0  # seconds for the last frame to get through
+
+log = logging.getLogger(__name__)
+
+
+class _Stopped(Exception):
+    """A signal has asked the node to end."""
+
+
+class PlayerNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, allow_undeclared_parameters=True)
+
+    @property
+    def params(self) -> PlayerParams:
+        return PlayerParams.pick(self._declarations.values)
+
+    def start(self) -> None:
+        self._declarations = Declarations(
+            self, lambda _: [PlayerParams], lambda _: None, lambda: True
+        )
+        simulated = self.params.publish_clock or self.get_parameter('use_sim_time').value
+        self._clock_out = self.create_publisher(Clock, '/clock', 10) if simulated else None
+        self._source, self._fps = self.params.source, self.params.fps or None
+        if not self._source:
+            self._source, self._fps = str(SAMPLE_VIDEO.fetch()), self._fps or SAMPLE_FPS
+        self._publisher: Any = None
+        self._answered: int | None = None
+        self._answers = None
+        if self.params.lockstep:
+            # An image may be the answer too, so that a run can wait for `tracks_image`.
+            self._answers = Input(self, 'tracks', (*BOXES, Image), self._note_answer, depth=10)
+
+    def run(self, executor: Executor, stop: threading.Event) -> None:
+        self._spinner, self._stop, params = executor, stop, self.params
+        try:
+            if pictures.is_camera(self._source):
+                self._play_camera()
+                return
+            options = Options(self._fps, prefer_images=True, frame_id=params.frame_id)
+            path = Path(self._source).expanduser()
+            with open_input(path, options, params.topic, topic_option='topic') as (recording, bag):
+                self._play_recording(recording, from_bag=bag is not None)
+        except _Stopped:
+            pass
+        except OSError as error:
+            raise InputError(f"cannot read '{self._source}': {error.strerror}") from None
+
+    def _play_camera(self) -> None:
+        images = pictures.from_camera(self._source)
+        for number, image in enumerate(itertools.islice(images, self.params.max_frames or None), 1):
+            self._connect(
+                frame := Frame(number, Header(time.time_ns(), self.params.frame_id), image)
+            )
+            self._send(frame, frame.header)
+
+    def _play_recording(self, recording: Recording, from_bag: bool) -> None:
+        while True:
+            # Lock-step decodes a bag's images too: a damaged one would never be answered.
+            decode = self.params.lockstep or not from_bag
+            frames = recording.frames(decode and not recording.has_detections)
+            count = self._play(frames, keep_stamps=from_bag or self._clock_out is not None)
+            log.info('played %d frames of %s', count, recording.name)
+            if not self.params.loop or not count:
+                break
+            self._pause(1 / recording.fps / (self.params.rate or float('inf')))
+        if self._publisher and not self._answers:
+            self._publisher.wait_for_all_acked(Duration(seconds=_DRAIN))
+            self._pause(_DRAIN)
+
+    def _play(self, frames: Iterable[Frame], keep_stamps: bool) -> int:
+        count, previous, due, offset = 0, 0, 0.0, 0
+        for count, frame in enumerate(itertools.islice(frames, self.params.max_frames or None), 1):
+            self._connect(frame)
+            if count == 1:
+                due, offset = time.monotonic(), 0 if keep_stamps else time.time_ns() - frame.time
+            elif rate := self.params.rate:
+                # After a delay the pace goes on from now, and does not rush to catch up.
+                due = max(due + (frame.time - previous) / 1e9 / rate, time.monotonic() - 0.1)
+            previous = frame.time
+            self._pause(due - time.monotonic())
+            self._send(frame, frame.header._replace(nanoseconds=frame.header.nanoseconds + offset))
+        return count
+
+    def _connect(self, frame: Frame) -> None:
+        """Before the first frame, wait for whoever would miss it."""
+        if self._publisher:
+            return
+        kind = _KINDS[frame.message[0]] if frame.message else Image
+        if not frame.message and frame.image is None:
+            kind = BOXES[0]
+        topic = 'detections' if kind in BOXES else 'image'
+        self._publisher = self.create_publisher(kind, topic, 10)
+        name, answers = self._publisher.topic_name, self._answers
+        log.info('waiting for subscribers of %s', name)
+        seen, since = None, time.monotonic()
+
+        def is_ready() -> bool:
+            nonlocal seen, since
+            links = [self._publisher.get_subscription_count()]
+            if answers:
+                answers.follow()
+                listening = self.count_subscribers(answers.name) > self.params.listeners
+                links += [is_fed(self, answers.name, name), listening]
+            if links != seen:
+                seen, since = links, time.monotonic()
+            return all(links) and time.monotonic() - since > _SETTLE
+
+        if not self._wait(is_ready, self.params.timeout if answers else float('inf')):
+            raise InputError(
+                f'lock-step found no stack from {name} to tracks, with {self.params.listeners} '
+                'listeners; start it, or raise timeout'
+            )
+
+    def _send(self, frame: Frame, header: Header) -> None:
+        if self._clock_out:
+            tick = Clock()
+            now = Header(header.nanoseconds or frame.time)
+            tick.clock.sec, tick.clock.nanosec = now.sec_nanosec()
+            self._clock_out.publish(tick)
+        self._answered = None
+        if frame.message:
+            self._publisher.publish(frame.message[1])
+        elif frame.image is not None:
+            self._publisher.publish(fill_image(Image(), header, frame.image))
+        elif frame.detections:
+            publish_boxes(self._publisher, replace(frame.detections, header=header))
+        if not self._answers:
+            self._pause(0)
+        elif not self._wait(lambda: self._answered == header.nanoseconds, self.params.timeout):
+            raise InputError(
+                f'frame {frame.number} got no answer on {self._answers.name}; '
+                "see the other nodes' logs, or raise timeout"
+            )
+
+    def _note_answer(self, received: Received) -> None:
+        with suppress(InputError):
+            self._answered = received.header().nanoseconds
+
+    def _pause(self, seconds: float) -> None:
+        self._wait(lambda: False, seconds)
+
+    def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
+        """Serve callbacks, at least once, until the condition holds or the time is up."""
+        deadline = time.monotonic() + seconds
+        while True:
+            self._spinner.spin_once(min(max(deadline - time.monotonic(), 0), 0.1))
+            if self._stop.is_set():
+                raise _Stopped
+            if (met := condition()) or time.monotonic() >= deadline:
+                return met

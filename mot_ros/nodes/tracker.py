@@ -1,0 +1,65 @@
+"""tracker_node: detections in, tracks out."""
+
+import itertools
+
+from vision_msgs.msg import Detection2DArray
+
+from mot_ros.messages.detections import BoxArray
+from mot_ros.nodes.base import BURST, ProcessingNode
+from mot_ros.nodes.companion import Companion
+from mot_ros.nodes.declarations import Values
+from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
+from mot_ros.pipeline import Tracking
+from mot_ros.settings import Group, tracking_groups
+from mot_ros.types import Array
+
+
+class TrackerHooks(ProcessingNode):
+    """The tracker's share of a node."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._ids = itertools.count(1)  # outlives a cleanup, so that no ID is given twice
+        self.offer_reset(lambda: self.tracking.reset())
+
+    def groups(self, values: Values) -> list[Group]:
+        return [*tracking_groups(values), *super().groups(values)]
+
+    def load(self, values: Values) -> None:
+        super().load(values)
+        self.tracking = Tracking(values, self._ids)
+        self._tracks = self.output(Detection2DArray, 'tracks', BURST)
+
+    def apply(self, values: Values) -> None:
+        self.tracking.params = self.tracking.params.pick(values)
+        super().apply(values)
+
+    def unload(self) -> None:
+        self.__dict__.pop('tracking', None)
+        super().unload()
+
+    def details(self) -> dict[str, object]:
+        tracking = self.tracking
+        return {
+            'algorithm': tracking.algorithm,
+            'tracks': tracking.track_count,
+            **super().details(),
+        }
+
+    def track(self, detections: BoxArray, image: Array | None) -> None:
+        publish_boxes(self._tracks, self.tracking(detections, image))
+
+
+class TrackerNode(TrackerHooks):
+    def connect(self) -> None:
+        self.work_on('detections', BOXES, queue=BURST)
+        self._images = (
+            Companion(self, 'image', IMAGES) if self.tracking.params.needs_images else None
+        )
+
+    def process(self, received: Received) -> None:
+        detections, image = received.boxes(), None
+        if self._images:
+            otherwise = 'Tracking goes on by motion alone.'
+            image = self._images.image(detections.header, received.arrival, otherwise)
+        self.track(detections, image)

@@ -1,0 +1,132 @@
+"""Writes detections and tracks to a rosbag2 bag, with the input's topics if wanted."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import (
+    Connection,
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from mot_ros.errors import one_line
+from mot_ros.messages import cdr
+from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.recordings import bag_types
+from mot_ros.recordings.bag import Bag
+from mot_ros.recordings.bag_salvage import Message
+from mot_ros.recordings.frames import Frame
+from mot_ros.types import Array
+
+STORAGES = {'': StoragePlugin.MCAP, '.mcap': StoragePlugin.MCAP, '.db3': StoragePlugin.SQLITE3}
+_FORMAT_VERSION = 8  # the last whose QoS metadata Humble can parse
+_UNKNOWN_HASH = 'RIHS01_' + '0' * 64
+_FOREVER = QosTime(9223372036, 854775807)
+
+log = logging.getLogger(__name__)
+
+
+def _qos(latched: bool = False) -> list[Qos]:
+    durability = QosDurability.TRANSIENT_LOCAL if latched else QosDurability.VOLATILE
+    delivery = QosHistory.KEEP_LAST, 10, QosReliability.RELIABLE, durability
+    return [Qos(*delivery, _FOREVER, _FOREVER, QosLiveliness.AUTOMATIC, _FOREVER, False)]
+
+
+class BagFile:
+    """A bag folder, or a bare file if `path` ends in .mcap or .db3.
+
+    It also takes the messages of `source`, or with `keep_images` the frames' pictures.
+    """
+
+    def __init__(self, path: Path, source: Bag | None = None, keep_images: bool = False) -> None:
+        self._path = path
+        storage = STORAGES[path.suffix.lower()]
+        # A name without the characters that rosbags would put into an SQLite URI.
+        folder = path.with_name('bag') if path.suffix else path
+        self._writer = Writer(folder, version=_FORMAT_VERSION, storage_plugin=storage)
+        self._writer.open()
+        self._copies: dict[str, Connection] = {}
+        self._input: Iterator[Message] = iter(())
+        if source:
+            self._copies = {
+                t: c for t, old in source.topics.items() if (c := self._copy_topic(old))
+            }
+            self._input = source.messages(self._copies)
+        self._next = next(self._input, None)
+        self._image = self._add('/image', bag_types.IMAGE) if keep_images else None
+        taken = self._copies.keys() & {'/detections', '/tracks'}
+        prefix = ''
+        while self._copies.keys() & {f'{prefix}/detections', f'{prefix}/tracks'}:
+            prefix += '/new'
+        if taken:
+            log.warning('the input has %s, so results go under %s', min(taken), prefix)
+        self._results = [
+            self._add(f'{prefix}/{name}', bag_types.DETECTIONS) for name in ('detections', 'tracks')
+        ]
+
+    def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
+        self._copy_until(frame.time)
+        if self._image and frame.image is not None:
+            self._writer.write(self._image, frame.time, _image_bytes(frame.header, frame.image))
+        for topic, boxes in zip(self._results, (detections, tracks), strict=True):
+            self._writer.write(topic, frame.time, cdr.encode(boxes))
+
+    def close(self) -> None:
+        self._copy_until(2**63)
+        self._writer.close()
+        if self._path.suffix:
+            (self._writer.path / f'bag{self._path.suffix.lower()}').rename(self._path)
+
+    def abort(self) -> None:
+        self._writer.abort()
+
+    def _add(self, topic: str, kind: str) -> Connection:
+        types = bag_types.standard_types()
+        return self._writer.add_connection(
+            topic, kind, typestore=types, offered_qos_profiles=_qos()
+        )
+
+    def _copy_topic(self, old: Connection) -> Connection | None:
+        ros1 = bag_types.is_ros1(old)
+        qos = _qos(bool(old.ext.latching)) if ros1 else old.ext.offered_qos_profiles
+        description: dict[str, Any] = {}
+        try:
+            types = bag_types.types_for(old, as_ros2=True)
+            description['rihs01'] = types.hash_rihs01(old.msgtype)
+            description['msgdef'] = types.generate_msgdef(old.msgtype, ros_version=2)[0]
+        except Exception as error:  # an unknown type, or a definition that rosbags cannot parse
+            if ros1:
+                log.warning('leaving out %s: %s', old.topic, one_line(error))
+                return None
+            description = {'rihs01': _UNKNOWN_HASH, 'msgdef': ''}
+        if not ros1:
+            description['rihs01'] = old.digest or description['rihs01']
+            description['msgdef'] = old.msgdef.data or description['msgdef']
+        return self._writer.add_connection(
+            old.topic, old.msgtype, offered_qos_profiles=qos, **description
+        )
+
+    def _copy_until(self, end: int) -> None:
+        while self._next and self._next[1] <= end:
+            connection, time, data = self._next
+            self._writer.write(
+                self._copies[connection.topic], time, bag_types.to_cdr(connection, data)
+            )
+            self._next = next(self._input, None)
+
+
+def _image_bytes(header: Header, bgr: Array) -> memoryview:
+    store = bag_types.standard_types()
+    stamp = store.types['builtin_interfaces/msg/Time'](*header.sec_nanosec())
+    height, width = bgr.shape[:2]
+    start = store.types['std_msgs/msg/Header'](stamp, header.frame_id)
+    image = store.types[bag_types.IMAGE](start, height, width, 'bgr8', 0, 3 * width, np.ravel(bgr))
+    return store.serialize_cdr(image, bag_types.IMAGE)

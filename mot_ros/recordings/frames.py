@@ -1,0 +1,35 @@
+"""What every kind of recording gives."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.types import Array
+
+DEFAULT_FPS = 30.0
+
+
+@dataclass(frozen=True)
+class Frame:
+    number: int  # from 1
+    header: Header
+    image: Array | None = None
+    detections: BoxArray | None = None
+    log_time: int | None = None  # when a bag recorded it, in nanoseconds
+    message: tuple[str, bytes] | None = None  # a bag's type name and CDR bytes
+
+    @property
+    def time(self) -> int:
+        return self.header.nanoseconds if self.log_time is None else self.log_time
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    frames: Callable[[bool], Iterator[Frame]]  # from the start; with images only if asked
+    length: int | None
+    fps: float
+    has_images: bool
+    has_detections: bool = False
+    files: list[Path] = field(default_factory=list)  # what no output may replace

@@ -1,0 +1,120 @@
+"""All parameter groups in one place, and the YAML files that hold their values.
+
+A name means the same in every node, so one file under `/**` serves them all.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from mot_ros.errors import InputError, unknown
+from mot_ros.files import read_yaml
+from mot_ros.locator import LocatorParams
+from mot_ros.parameters import Parameters, parameter
+from mot_ros.pipeline import TrackingParams
+from mot_ros.tracking import ALGORITHMS
+from mot_ros.vision.detector import DetectorParams
+
+Group = type[Parameters]
+
+ROS_OWN = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
+_MISSPELT = 0.8  # difflib's similarity
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class NodeParams(Parameters):
+    autostart: bool = parameter(True, 'Configure and activate at start.', fixed=True)
+    reliability: str = parameter(
+        'auto',
+        'QoS of the inputs. auto follows their publishers.',
+        choices=('auto', 'reliable', 'best_effort'),
+        fixed=True,
+    )
+    stale_timeout: float = parameter(3.0, 'Seconds without input before a warning.', (0.1, 86400))
+    image_buffer_mb: int = parameter(
+        512, 'Most memory for images that wait for their boxes, in MB.', (1, 65536), fixed=True
+    )
+
+
+@dataclass(frozen=True)
+class VisualizerParams(Parameters):
+    trail_length: int = parameter(30, 'Frames that a trail reaches back.', (0, 1000), fixed=True)
+
+
+@dataclass(frozen=True)
+class PlayerParams(Parameters):
+    source: str = parameter(
+        '', 'A video, image folder, bag or camera (/dev/video0); else the sample video.', fixed=True
+    )
+    topic: str = parameter('', 'The topic to play, if a bag has several candidates.', fixed=True)
+    frame_id: str = parameter('camera', 'frame_id of images that have none.', fixed=True)
+    fps: float = parameter(
+        0.0, "Frames a second; 0 takes the video's, or 30.", (0, 1000), fixed=True
+    )
+    rate: float = parameter(1.0, 'Speed of playing; 0 is as fast as possible.', (0, 1000))
+    loop: bool = parameter(False, 'Start again at the end.')
+    max_frames: int = parameter(0, 'End a pass after this many frames; 0 plays all.', (0, 10**9))
+    publish_clock: bool = parameter(False, 'Publish /clock; use_sim_time implies it.', fixed=True)
+    lockstep: bool = parameter(False, "Wait for each frame's tracks before the next.", fixed=True)
+    listeners: int = parameter(
+        0, 'Other subscribers of tracks to wait for before a lock-step run.', (0, 100), fixed=True
+    )
+    timeout: float = parameter(120.0, 'Seconds that lock-step waits before it fails.', (0.1, 86400))
+
+
+ALL_GROUPS: list[Group] = [
+    *(NodeParams, DetectorParams, TrackingParams, LocatorParams, VisualizerParams, PlayerParams),
+    *(algorithm.Params for algorithm in ALGORITHMS.values()),
+]
+
+
+def tracking_groups(values: Mapping[str, Any]) -> list[Group]:
+    return [TrackingParams, ALGORITHMS[TrackingParams.pick(values).algorithm].Params]
+
+
+def names_of(groups: Iterable[Group]) -> list[str]:
+    return list(dict.fromkeys(name for group in groups for name in group.specs()))
+
+
+def check_names(names: Iterable[str], used: list[Group]) -> None:
+    """Refuse misspelt names. Others only get a warning, since a robot's nodes may share a file."""
+    known, own = names_of(ALL_GROUPS), names_of(used)
+    of_algorithms = names_of(algorithm.Params for algorithm in ALGORITHMS.values())
+    for name in names:
+        if name in of_algorithms and name not in own and TrackingParams in used:
+            log.warning("parameter '%s' is ignored: it belongs to another algorithm", name)
+        if name in known or name.split('.')[0] in ROS_OWN:
+            continue
+        if get_close_matches(name.lower(), [*known, *ROS_OWN], cutoff=_MISSPELT):
+            raise unknown('parameter', name, [*known, *ROS_OWN])
+        log.warning('ignoring %s', unknown('parameter', name, own))
+
+
+def read_params_file(path: Path, wanted: Iterable[str]) -> dict[str, Any]:
+    """The values in a ROS parameter file. A named node's win over those under `/**`."""
+    content, wanted = read_yaml(path), set(wanted)
+    if not isinstance(content, dict):
+        raise InputError(f"'{path}' holds no parameters; see config/tracking.yaml for the form")
+    general: dict[str, Any] = {}
+    specific: dict[str, Any] = {}
+    for node, values in list(_sections(content, '')) or [('/**', content)]:
+        if node.strip('/') == '**':
+            general |= values
+            continue
+        for name, value in values.items():
+            if specific.setdefault(name, value) != value and name in wanted:
+                raise InputError(f"nodes in '{path}' differ in {name}; choose with --set {name}=")
+    return general | specific
+
+
+def _sections(content: dict[str, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, value in content.items():
+        if key == 'ros__parameters':
+            yield node, value if isinstance(value, dict) else {}
+        elif isinstance(value, dict):
+            yield from _sections(value, f'{node}/{key}')
