@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mot_ros.errors import InputError, one_line
 from mot_ros.limits import MAX_BOXES, MAX_COORDINATE
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 
 _MIN_SIDE = 1e-6
 

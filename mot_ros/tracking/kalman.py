@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 
 from mot_ros.types import Array
 
-Variance = Array | float
+Variance: TypeAlias = Array | float
 
 
 class Kalman:

@@ -33,7 +33,7 @@ class Surface(NamedTuple):
     fits_box: bool  # it ends at the box's edges, as the object does
 
 
-def depth_noise(depth: Array | float) -> Array | float:
+def depth_noise(depth: Array) -> Array:
     """The deviation of a stereo or structured-light camera's reading, in metres."""
     return 0.01 + 0.002 * np.square(depth)
 
