@@ -3,6 +3,7 @@
 from typing import Any
 
 from mot_ros.errors import unknown
+from mot_ros.tracking.adaptive import Adaptive
 from mot_ros.tracking.base import Tracker
 from mot_ros.tracking.botsort import BotSort
 from mot_ros.tracking.bytetrack import ByteTrack
@@ -15,6 +16,7 @@ from mot_ros.types import Detections, Tracks
 __all__ = ['ALGORITHMS', 'DEFAULT_ALGORITHM', 'Detections', 'Tracker', 'Tracks', 'create_tracker']
 
 ALGORITHMS: dict[str, type[Tracker[Any]]] = {
+    'adaptive': Adaptive,
     'iou': IouTracker,
     'sort': Sort,
     'bytetrack': ByteTrack,
@@ -22,7 +24,7 @@ ALGORITHMS: dict[str, type[Tracker[Any]]] = {
     'botsort': BotSort,
     'ocsort': OcSort,
 }
-DEFAULT_ALGORITHM = 'bytetrack'
+DEFAULT_ALGORITHM = 'adaptive'
 
 
 def create_tracker(algorithm: str = DEFAULT_ALGORITHM, **parameters: Any) -> Tracker[Any]:

@@ -121,8 +121,8 @@ class Tracker(ABC, Generic[P]):
         """Predict and associate; then `_continue`, remove and `_start` tracks."""
 
     @abstractmethod
-    def _new_filter(self, xyxy: Array) -> Kalman:
-        """The filter of tracks that start at these boxes."""
+    def _new_filter(self, frame: Frame, born: Array) -> Kalman:
+        """The filter of tracks that start at the detections `born`."""
 
     @abstractmethod
     def _boxes(self) -> Array:
@@ -167,7 +167,7 @@ class Tracker(ABC, Generic[P]):
     def _new_table(self, frame: Frame, born: Array) -> TrackTable:
         count = len(born)
         return TrackTable(
-            filter=self._new_filter(frame.xyxy[born]),
+            filter=self._new_filter(frame, born),
             ids=np.zeros(count, np.int64),
             hits=np.ones(count, np.int64),
             unseen=np.zeros(count),

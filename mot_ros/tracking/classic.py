@@ -27,10 +27,10 @@ class FrameTracker(Tracker[P]):
 
     def _start_over(self) -> None:
         super()._start_over()
-        self._period = self._clock.period
+        self._period: float | None = None  # the unit of the velocities, once it is known
 
-    def _new_filter(self, xyxy: Array) -> Kalman:
-        return self.motion.start(xyxy)
+    def _new_filter(self, frame: Frame, born: Array) -> Kalman:
+        return self.motion.start(frame.xyxy[born])
 
     def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
         return {'missed': np.zeros(len(born))}
@@ -39,15 +39,14 @@ class FrameTracker(Tracker[P]):
         return self.motion.to_xyxy(self.tracks.filter.position)
 
     def _velocities(self) -> Array:
-        return super()._velocities() / self._period
+        return super()._velocities() / self._clock.period
 
     def _age(self, step: Step) -> None:
         """Count the frames of this step, and end the tracks that a gap has outlasted."""
         tracks = self.tracks
-        # Velocities are in pixels a frame, and the first gap only tells how long a frame is.
-        if self._period != self._clock.period and self._frame_count > 2:
+        if self._period and self._period != self._clock.period:
             tracks.filter.scale_velocity(self._clock.period / self._period)
-        self._period = self._clock.period
+        self._period = self._clock.period if self._clock.knows_period else None
         tracks.missed += step.frames
         if step.frames > 1:
             # Dropped frames are no evidence against a track that was in view just before them.

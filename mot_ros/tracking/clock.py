@@ -5,8 +5,10 @@ from collections import deque
 from typing import NamedTuple
 
 DEFAULT_PERIOD = 1 / 30
-_SAME_INSTANT = 0.0009  # seconds; stamps this close come from a stuck clock or a burst
+_SAME_INSTANT = 0.0039  # seconds; stamps this close come from a stuck clock or a burst
+_LONGEST_BURST = 0.02  # seconds; if they go on for longer, the camera really is that fast
 _LATEST_ARRIVAL = 0.5  # seconds; a longer step back is a new timeline, not a late message
+_LONGEST_GAP = 86400.0  # seconds; a longer step forward is a new timeline too
 _LONGEST_FIRST_PERIOD = 5.0  # seconds; a longer first gap is a silence, not the frame rate
 _WALL_TIME = 1e6  # seconds; past this, a stamp of zero is an unset one, not a loop's start
 
@@ -26,6 +28,11 @@ class StreamClock:
         self._gaps: deque[float] = deque(maxlen=31)
         self._last: float | None = None
         self._stalls = 0
+        self._stalled_for = 0.0
+
+    @property
+    def knows_period(self) -> bool:
+        return bool(self._gaps)
 
     def advance(self, stamp: float | None) -> Step | None:
         """The step to `stamp`, or None if time has started over."""
@@ -36,10 +43,11 @@ class StreamClock:
             self._last, self._stalls = stamp, 0
             return Step(self.period, 1.0)
         gap = stamp - last
-        if abs(gap) < _SAME_INSTANT:
+        if abs(gap - self._stalled_for) < _SAME_INSTANT and abs(gap) < _LONGEST_BURST:
+            self._stalled_for = gap
             return self._stall()
-        stalls, self._stalls, self._last = self._stalls, 0, stamp
-        if gap < -max(_LATEST_ARRIVAL, 2.5 * self.period):
+        stalls, self._stalls, self._stalled_for, self._last = self._stalls, 0, 0.0, stamp
+        if not -max(_LATEST_ARRIVAL, 2.5 * self.period) <= gap <= _LONGEST_GAP:
             return None
         if gap > 0:
             # Frames without a time of their own have already been given their share of this gap.

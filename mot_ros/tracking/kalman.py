@@ -66,10 +66,12 @@ class Kalman:
         covariance += drift + shared_noise
         velocity_variance += velocity_noise
 
-    def predict_accelerating(self, time: float, density: Variance) -> None:
-        """Predict under white-noise acceleration of the given spectral density."""
+    def predict_accelerating(self, time: float, density: Variance, wander: Variance = 0.0) -> None:
+        """Predict under white noise of these spectral densities in acceleration and velocity."""
         noise = density * abs(time)
-        self.predict(time, noise * (time * time / 3), noise, noise * (time / 2))
+        self.predict(
+            time, noise * (time * time / 3) + wander * abs(time), noise, noise * (time / 2)
+        )
 
     def update(self, rows: Array, measured: Array, noise: Variance) -> None:
         """Correct the given tracks by a measurement of their position."""

@@ -1,0 +1,93 @@
+"""Fixtures for all tests. What is absent (ROS, shared data, a network) skips with a reason."""
+
+import itertools
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import ROOT
+
+from mot_ros.cli import main
+from mot_ros.errors import InputError
+from mot_ros.models.downloads import NAMED_MODELS
+from mot_ros.recordings.sample import SAMPLE_VIDEO
+
+settings.register_profile(
+    'seeded', derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
+)
+settings.load_profile('seeded')
+
+# Keep DDS on this machine, and away from any robot or other test run.
+if os.environ.get('ROS_DISTRO') == 'humble':
+    os.environ['ROS_LOCALHOST_ONLY'] = '1'
+os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+os.environ['ROS_DOMAIN_ID'] = str(20 + os.getpid() % 80)
+
+_namespaces = (f'/test_{os.getpid()}_{number}' for number in itertools.count())
+
+
+@pytest.fixture(scope='session')
+def shared():
+    folder = Path(os.environ.get('MOT_ROS_SHARED', ROOT.parent / 'shared'))
+    if not (folder / 'data').is_dir():
+        pytest.skip('needs the benchmark data and models; set MOT_ROS_SHARED to their folder')
+    return folder
+
+
+def _fetch(download):
+    try:
+        return download.fetch()
+    except InputError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope='session')
+def yolov8n():
+    return _fetch(NAMED_MODELS['yolov8n'])
+
+
+@pytest.fixture(scope='session')
+def sample_video():
+    return _fetch(SAMPLE_VIDEO)
+
+
+@pytest.fixture(scope='session')
+def colour_model(tmp_path_factory):
+    pytest.importorskip('onnx')
+    from support.models import write_colour_model
+
+    return write_colour_model(tmp_path_factory.mktemp('model') / 'colours.onnx')
+
+
+@pytest.fixture
+def mot(capsys):
+    """Runs a command, checks its exit code, and returns what it printed."""
+
+    def run(*arguments, code=0):
+        result = main(list(map(str, arguments)))
+        printed = capsys.readouterr()
+        assert result == code, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture(scope='session')
+def ros_context():
+    rclpy = pytest.importorskip('rclpy')
+    pytest.importorskip('vision_msgs.msg')
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context)
+    yield context
+    context.try_shutdown()
+
+
+@pytest.fixture
+def ros(ros_context, tmp_path):
+    """A node of the test's own, in a new namespace, that starts and watches real nodes."""
+    from support.ros import Bench
+
+    bench = Bench(ros_context, next(_namespaces), tmp_path)
+    yield bench
+    bench.close()

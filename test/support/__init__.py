@@ -1,0 +1,5 @@
+"""Scenes, models and tools that the tests share."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]

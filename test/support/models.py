@@ -1,0 +1,129 @@
+"""Real ONNX detectors, in every family's layout, that find red, green and blue rectangles."""
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+NAMES = ['red', 'green', 'blue']
+_IMAGENET = np.array([[123.675, 116.28, 103.53], [58.395, 57.12, 57.375]])
+
+
+class Builder:
+    """`builder.Add(a, b)` adds that operator. Inputs that are not names become constants."""
+
+    def __init__(self):
+        self.nodes, self.constants = [], []
+
+    def __getattr__(self, operator):
+        def add(*inputs, **attributes):
+            name = f'{operator}{len(self.nodes)}'
+            inputs = [self._name(value) for value in inputs]
+            self.nodes.append(helper.make_node(operator, inputs, [name], **attributes))
+            return name
+
+        return add
+
+    def _name(self, value):
+        if isinstance(value, str):
+            return value
+        value = np.asarray(value)
+        value = value.astype(np.float32 if value.dtype.kind == 'f' else np.int64)
+        self.constants.append(numpy_helper.from_array(value, f'constant{len(self.constants)}'))
+        return self.constants[-1].name
+
+    def save(self, path, shape, outputs, metadata=None, kind=TensorProto.FLOAT):
+        nodes = self.nodes + [helper.make_node('Identity', [v], [k]) for k, v in outputs.items()]
+        source = helper.make_tensor_value_info('images', kind, shape)
+        results = [helper.make_tensor_value_info(k, TensorProto.FLOAT, None) for k in outputs]
+        graph = helper.make_graph(nodes, 'test', [source], results, self.constants)
+        model = helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid('', 17)])
+        helper.set_model_props(model, {k: str(v) for k, v in (metadata or {}).items()})
+        onnx.save(model, str(path))
+        return path
+
+
+def write_colour_model(
+    path, family='yolov8', size=(320, 320), classes=3, half=False, metadata=None, ballast=0
+):
+    """Without a size, it is dynamic. `ballast` is the side of a matrix to square, for slowness."""
+    b = Builder()
+    pixels = b.Cast('images', to=TensorProto.FLOAT)
+    xyxy, scores = _find(b, _to_rgb(b, pixels, family), classes)
+    if ballast:
+        square = b.Expand(b.ReduceMean(scores), [ballast, ballast])
+        scores = b.Add(scores, b.Mul(b.ReduceMin(b.MatMul(square, square)), 1e-12))
+    outputs = _lay_out(b, family, xyxy, scores, classes, b.Shape('images', start=2))
+    if metadata is None:
+        metadata = {'names': dict(enumerate(NAMES[:classes])), 'imgsz': [320, 320]}
+        metadata |= {'args': {'nms': True}} if family == 'yolo_end2end' else {}
+        metadata |= {'head': 'RTDETRDecoder'} if family.startswith('rtdetr') else {}
+    kind = TensorProto.FLOAT16 if half else TensorProto.FLOAT
+    return b.save(path, [1, 3, *(size or ['h', 'w'])], outputs, metadata, kind)
+
+
+def _to_rgb(b, pixels, family):
+    """Undo the family's preprocessing, so that any other gives wrong boxes."""
+    if family in ('yolox', 'yolox_decoded'):
+        return b.Div(b.Gather(pixels, [2, 1, 0], axis=1), 255.0)
+    if family in ('rfdetr', 'yolox_bytetrack'):
+        mean, deviation = _IMAGENET[:, :, None, None] / 255
+        return b.Add(b.Mul(pixels, deviation), mean)
+    return pixels
+
+
+def _find(b, rgb, classes):
+    """A box and a score for each colour. Purity is 1 inside a rectangle, and 0 on grey."""
+    purity = b.Conv(rgb, (1.5 * np.eye(3) - 0.5)[:classes, :, None, None], np.zeros(classes))
+    inside = b.Cast(b.And(b.Greater(purity, 0.5), b.Less(purity, 1.2)), to=TensorProto.FLOAT)
+    starts, ends = [], []
+    for across in (2, 3):
+        line = b.Squeeze(b.ReduceMax(inside, axes=[across], keepdims=0), [0])
+        starts.append(b.ArgMax(line, axis=1))
+        ends.append(b.Add(b.ArgMax(line, axis=1, select_last_index=1), 1))
+    xyxy = b.Cast(b.Concat(*starts, *ends, axis=1), to=TensorProto.FLOAT)
+    return xyxy, b.Mul(b.Reshape(b.ReduceMax(inside, axes=[2, 3]), [-1, 1]), 0.9)
+
+
+def _lay_out(b, family, xyxy, scores, classes, size):
+    to_centre = [[0.5, 0, -1, 0], [0, 0.5, 0, -1], [0.5, 0, 1, 0], [0, 0.5, 0, 1]]
+    cxcywh, one_hot = b.MatMul(xyxy, to_centre), np.eye(classes)
+    unit = b.Div(cxcywh, b.Cast(b.Gather(size, [1, 0, 1, 0]), to=TensorProto.FLOAT))
+    indices, by_class = np.arange(classes, dtype=float)[:, None], b.Mul(scores, one_hot)
+    cells = b.Mul(b.ReduceProd(b.Div(size, 32)), 21)
+
+    def table(rows, *columns, fill=0.0):
+        pads = b.Concat([0, 0], b.Sub(rows, classes), [0], axis=0)
+        return b.Unsqueeze(b.Pad(b.Concat(*columns, axis=1), pads, fill), [0])
+
+    if family == 'rfdetr':
+        logits = b.Sub(b.Mul(by_class, 13.55), 10.0)
+        return {'dets': table([300], unit), 'labels': table([300], logits, fill=-10.0)}
+    if family in ('yolox', 'yolox_bytetrack'):
+        centre, sides = (b.Gather(b.Div(cxcywh, 8.0), part, axis=1) for part in ([0, 1], [2, 3]))
+        return {'out': table(cells, b.Sub(centre, indices * [1, 0]), b.Log(sides), scores, one_hot)}
+    if family == 'yolox_decoded':
+        # Empty cells have their own centre, far from the origin.
+        return {
+            'out': b.Max(table(cells, cxcywh, scores, one_hot), [9.0] * 2 + [0] * (3 + classes))
+        }
+    layouts = {
+        'yolov8': lambda: b.Transpose(table(cells, cxcywh, by_class), perm=[0, 2, 1]),
+        'yolov5': lambda: table(b.Mul(cells, 3), cxcywh, scores, one_hot),
+        'yolo_end2end': lambda: table([300], xyxy, scores, indices),
+        'rtdetr': lambda: table([300], unit, scores, indices),
+        'rtdetr_scores': lambda: table([300], unit, b.Add(by_class, 1e-4)),
+    }
+    return {'out': layouts[family]()}
+
+
+def write_fixed_model(path, output, metadata=None, size=(320, 320)):
+    """A model that gives `output` for any image."""
+    b = Builder()
+    result = b.Add(np.asarray(output, float), b.Mul(b.ReduceMean('images', keepdims=0), 0.0))
+    return b.save(path, [1, 3, *size], {'out': result}, metadata)
+
+
+def write_mean_colour_model(path, batch='n'):
+    """An embedding network, and to a detector, a classifier."""
+    b = Builder()
+    return b.save(path, [batch, 3, 32, 16], {'out': b.Flatten(b.GlobalAveragePool('images'))})

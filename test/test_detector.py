@@ -1,0 +1,174 @@
+"""The detector, on real ONNX models of every family."""
+
+import json
+import time
+
+import cv2
+import numpy as np
+import onnxruntime
+import pytest
+from support.pictures import BOXES, draw
+
+from mot_ros.boxes import iou
+from mot_ros.errors import InputError
+from mot_ros.models.session import provider_options
+from mot_ros.vision import Detector
+from mot_ros.vision.families import FAMILIES
+
+pytest.importorskip('onnx')
+from support.models import write_colour_model, write_fixed_model, write_mean_colour_model
+
+
+def found(detector, image):
+    boxes = detector(image)
+    names = detector.names(boxes.class_ids)
+    assert len(set(names)) == len(names)
+    return dict(zip(names, boxes.xyxy.tolist(), strict=True))
+
+
+def near(boxes, pixels=1):
+    return {name: pytest.approx(list(box), abs=pixels) for name, box in boxes.items()}
+
+
+@pytest.mark.parametrize('family', FAMILIES)
+@pytest.mark.parametrize('size', [(320, 320), (416, 416), None])
+def test_every_family_is_recognised_and_read(tmp_path, family, size):
+    model = write_colour_model(tmp_path / 'model.onnx', family, size)
+    detector = Detector(model, model_format=family if family == 'yolox_bytetrack' else 'auto')
+    assert detector.model_format == family
+    assert found(detector, draw()) == near(BOXES)
+
+
+def test_boxes_are_in_image_pixels_when_the_size_changes(tmp_path):
+    for size in ((640, 640), None):
+        detector = Detector(write_colour_model(tmp_path / 'm.onnx', size=size), input_size=640)
+        for height, width in [(120, 700), (700, 130), (333, 517), (97, 101)]:
+            boxes = {'red': (width // 5, height // 3, width - 9, height - 17)}
+            assert found(detector, draw(boxes, (height, width))) == near(boxes)
+
+
+def test_a_dynamic_input_is_cut_to_the_aspect(tmp_path):
+    detector = Detector(write_colour_model(tmp_path / 'm.onnx', size=None), input_size=640)
+    assert detector.network_input(draw(size=(1080, 1920))).shape == (1, 3, 384, 640)
+
+
+@pytest.mark.parametrize('family', ['yolov8', 'yolov5', 'yolox'])
+def test_one_class_and_half_precision(tmp_path, family):
+    model = write_colour_model(tmp_path / 'm.onnx', family, classes=1, half=True)
+    assert found(Detector(model), draw()) == near({'red': BOXES['red']})
+
+
+def test_padding_rows_are_no_detections(tmp_path):
+    model = write_colour_model(tmp_path / 'm.onnx', 'yolo_end2end')
+    assert len(Detector(model, score_threshold=0)(draw())) == 3
+
+
+def test_an_ambiguous_model_asks_for_its_format(tmp_path):
+    model = write_colour_model(tmp_path / 'm.onnx', 'rtdetr', metadata={})
+    with pytest.raises(InputError, match="fits 'yolo_end2end' and 'rtdetr'; set model_format"):
+        Detector(model)
+    assert found(Detector(model, model_format='rtdetr'), draw()).keys() == {'0', '1', '2'}
+
+
+def test_suppression_goes_class_by_class(tmp_path):
+    output = np.zeros((1, 6, 2100))
+    output[0, :, :3] = np.transpose(
+        [[99, 99, 50, 50, 0.9, 0], [99, 98, 50, 50, 0.8, 0], [99, 99, 50, 50, 0, 0.7]]
+    )
+    boxes = Detector(write_fixed_model(tmp_path / 'm.onnx', output))(draw(size=(320, 320)))
+    assert boxes.scores == pytest.approx([0.9, 0.7])
+    assert boxes.class_ids.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ('classes', 'kept'),
+    [
+        ([''], set(BOXES)),
+        (['RED', 'Blue'], {'red', 'blue'}),
+        ([1], {'green'}),
+        ('red, 1', {'red', 'green'}),
+    ],
+)
+def test_the_class_filter(colour_model, classes, kept):
+    assert found(Detector(colour_model, classes=classes), draw()).keys() == kept
+
+
+@pytest.mark.parametrize(
+    ('name', 'text'),
+    [('a.txt', '\ufeffrot\r\ngrün\r\n007\r\n\r\n'), ('a.yaml', 'names: [rot, grün, 007]')],
+)
+def test_labels_from_a_file(colour_model, tmp_path, name, text):
+    (tmp_path / name).write_text(text, encoding='utf-8')
+    assert Detector(colour_model, labels=tmp_path / name).labels == ['rot', 'grün', '007']
+
+
+def test_bad_models_and_settings_get_one_line(colour_model, tmp_path):
+    (tmp_path / 'empty.onnx').touch()
+    (tmp_path / 'cut.onnx').write_bytes(colour_model.read_bytes()[:300])
+    (tmp_path / 'two.txt').write_text('a\nb\n')
+    for model, parameters, message in [
+        (tmp_path / 'missing.onnx', {}, 'is not a file'),
+        (tmp_path / 'empty.onnx', {}, 'not a usable ONNX file'),
+        (tmp_path / 'cut.onnx', {}, 'not a usable ONNX file'),
+        (write_mean_colour_model(tmp_path / 'classifier.onnx'), {}, 'classifier'),
+        (colour_model, {'labels': tmp_path / 'two.txt'}, 'has 2 names, but the model has 3'),
+        (colour_model, {'classes': ['gren']}, "did you mean 'green'"),
+        (colour_model, {'classes': [3]}, 'past the last one'),
+        (colour_model, {'model_format': 'rfdetr'}, 'check model_format'),
+    ]:
+        with pytest.raises(InputError, match=message) as error:
+            Detector(model, **parameters)
+        assert '\n' not in str(error.value)
+
+
+@pytest.mark.parametrize('device', ['cuda', 'tensorrt'])
+def test_a_missing_gpu_fails_or_falls_back(colour_model, device):
+    if Detector(colour_model).network.provider != 'CPUExecutionProvider':
+        pytest.skip('this machine has a GPU')
+    installed = 'CUDAExecutionProvider' in onnxruntime.get_available_providers()
+    with pytest.raises(InputError, match='did not start' if installed else 'onnxruntime-gpu'):
+        Detector(colour_model, device=device)
+
+
+def test_tensorrt_engines_are_cached_by_content(colour_model, tmp_path, monkeypatch):
+    monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path))
+    models = colour_model, write_colour_model(tmp_path / 'other.onnx', classes=1)
+    options = [provider_options('TensorrtExecutionProvider', model) for model in models]
+    assert all(entry['trt_engine_cache_enable'] for entry in options)
+    assert len(list((tmp_path / 'tensorrt').iterdir())) == 2
+
+
+def test_threads_rest_between_frames(tmp_path):
+    detector = Detector(write_colour_model(tmp_path / 'm.onnx', ballast=300), threads=2)
+    detector(draw())
+    before = time.process_time()
+    time.sleep(0.1)  # the idle time that is measured
+    assert time.process_time() - before < 0.02
+
+
+@pytest.mark.parametrize(
+    ('model', 'shape'),
+    [('yolov8n', '640x480'), ('yolov8n-640.onnx', '640x640'), ('yolov8n-nms.onnx', '640x640')],
+)
+def test_boxes_equal_those_of_ultralytics(shared, yolov8n, model, shape):
+    detector = Detector(
+        yolov8n if model == 'yolov8n' else shared / 'models' / model, score_threshold=0.25
+    )
+    expected = json.loads((shared / 'data/frames/yolov8n-expected.json').read_text())
+    for name, by_shape in expected.items():
+        boxes, rows = (
+            detector(cv2.imread(str(shared / 'data/frames' / name))),
+            np.array(by_shape[shape]),
+        )
+        assert boxes.xyxy == pytest.approx(rows[:, :4], abs=1)
+        assert boxes.scores == pytest.approx(rows[:, 4], abs=0.01)
+        assert boxes.class_ids.tolist() == rows[:, 5].tolist()
+
+
+def test_the_real_yolox_finds_the_same_people(shared):
+    image = cv2.imread(str(shared / 'data/frames/vtest-0001.png'))
+    ours, theirs = (
+        Detector(shared / 'models' / name, classes=['person'], score_threshold=0.4)(image).xyxy
+        for name in ('yolox_nano.onnx', 'yolov8n-640.onnx')
+    )
+    assert (iou(ours[:, None], theirs[None]).max(axis=0) > 0.8).tolist() == [True] * 3
