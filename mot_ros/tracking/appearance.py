@@ -19,7 +19,8 @@ def unit_rows(vectors: Array) -> Array:
 
 def new_memories(embeddings: Array | None, born: Array) -> Array:
     memories = np.empty(len(born), object)
-    blend(memories, embeddings, Pairs(np.arange(len(born)), born), momentum=0.0)
+    if embeddings is not None:
+        blend(memories, embeddings, Pairs(np.arange(len(born)), born), momentum=0.0)
     return memories
 
 
@@ -55,29 +56,3 @@ def cosine_distance(memories: Array, embeddings: Array | None, pairs: Pairs) -> 
             similarity = np.atleast_2d(memories[row]) @ embeddings[pairs.columns[group]].T
             distance[group] = 1 - similarity.max(axis=0)
     return distance
-
-
-class Likeness:
-    """Cosine distance on a scale that fits any descriptor: 1 is the same object, 0 another."""
-
-    def __init__(self) -> None:
-        self._same, self._other = 0.1, 0.4
-        self._lessons = 0
-
-    def __call__(self, memories: Array, embeddings: Array | None, pairs: Pairs) -> Array:
-        distance = cosine_distance(memories, embeddings, pairs)
-        return ((self._other - distance) / max(self._other - self._same, 0.05)).clip(0, 1.2)
-
-    def learn(self, memories: Array, embeddings: Array, matched: Pairs) -> None:
-        """From tracks and their own boxes, and from each with the next one's box."""
-        self._lessons += 1
-        rate = max(1 / (self._lessons + 2), 0.02)
-        same = cosine_distance(memories, embeddings, matched)
-        matched = matched.where(np.isfinite(same))
-        if len(matched.rows):
-            self._same += rate * (np.nanmean(same) - self._same)
-        if len(matched.rows) > 1:
-            others = Pairs(matched.rows, np.roll(matched.columns, 1))
-            self._other += rate * (
-                cosine_distance(memories, embeddings, others).mean() - self._other
-            )

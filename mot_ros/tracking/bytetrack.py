@@ -38,7 +38,7 @@ P = TypeVar('P', bound=ByteTrackParams)
 
 
 class ByteFamily(FrameTracker[P]):
-    """Adds the column `age`: frames since birth."""
+    """The steps that BoT-SORT shares."""
 
     _size_columns = slice(3, 4)
 
@@ -56,11 +56,9 @@ class ByteFamily(FrameTracker[P]):
         tracks.remove(self._expired() | (matching.free_tracks & ~self._confirmed()))
         birth_score = self.params.track_thresh + _BIRTH_MARGIN
         self._start(frame, matching.free_detections & (frame.scores >= birth_score))
-        self._remove_duplicates()
 
     def _predict(self, step: Step) -> None:
         tracks = self.tracks
-        tracks.age += step.frames
         tracks.filter.velocity[~tracks.visible, self._size_columns] = 0
         # Tracks that await confirmation are not predicted.
         waiting = (tracks.ids == 0).nonzero()[0]
@@ -89,6 +87,21 @@ class ByteFamily(FrameTracker[P]):
     def _cost(self, frame: Frame, pairs: Pairs, iou: Array) -> Array:
         return 1 - iou * np.minimum(frame.scores[pairs.columns], 1.0)
 
+    def _confirmed(self) -> Array:
+        return (self.tracks.hits > 1) | (self.tracks.ids > 0) | (self._frame_count == 1)
+
+
+class ByteTrack(ByteFamily[ByteTrackParams]):
+    """Uses almost every box, not only the confident ones. Adds the column `age`, in frames."""
+
+    Params = ByteTrackParams
+    motion = ASPECT_MODEL
+
+    def _step(self, frame: Frame) -> None:
+        self.tracks.age += frame.step.frames
+        super()._step(frame)
+        self._remove_duplicates()
+
     def _remove_duplicates(self) -> None:
         """Of a visible and a lost track in the same place, the one followed for longer stays."""
         tracks = self.tracks
@@ -107,13 +120,3 @@ class ByteFamily(FrameTracker[P]):
 
     def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
         return super()._own_columns(frame, born) | {'age': np.zeros(len(born))}
-
-    def _confirmed(self) -> Array:
-        return (self.tracks.hits > 1) | (self.tracks.ids > 0) | (self._frame_count == 1)
-
-
-class ByteTrack(ByteFamily[ByteTrackParams]):
-    """Uses almost every box, not only the confident ones."""
-
-    Params = ByteTrackParams
-    motion = ASPECT_MODEL

@@ -19,10 +19,14 @@ _GATE = 9.4877  # the 95% point of chi-squared with four degrees of freedom
 
 @dataclass(frozen=True)
 class DeepSortParams(TrackerParams):
-    min_confidence: float = parameter(0.3, 'Boxes that score less are ignored.', (-1000, 1000))
+    min_confidence: float = parameter(
+        0.45, 'Boxes that score less are ignored. The original has 0.3.', (-1000, 1000)
+    )
     n_init: int = parameter(3, 'Detections in a row that confirm a track.', (1, 1000))
-    max_age: int = parameter(70, 'Frames that a track may miss.', (0, 10_000))
-    max_dist: float = parameter(0.2, "Greatest cosine distance to a track's gallery.", (0, 2))
+    max_age: int = parameter(20, 'Frames that a track may miss. The original has 70.', (0, 10_000))
+    max_dist: float = parameter(
+        0.23, "Greatest cosine distance to a track's gallery. The original has 0.2.", (0, 2)
+    )
     max_iou_distance: float = parameter(0.7, 'Greatest 1 - IoU in the overlap stage.', (0, 1))
     nn_budget: int = parameter(100, "Embeddings kept in a track's gallery.", (1, 1000))
 

@@ -200,7 +200,7 @@ class Link:
         self.bench, self.publisher, self.answers = bench, publisher, answers
 
     def warm_up(self, probe=None):
-        """DDS connects each direction in its own time, so ask until the latest probe is answered."""
+        """DDS connects each direction in its own time, so ask until the last probe returns."""
         probe = probe or Detection2DArray()
         for name in ('probe', 'last probe'):
             stamped(probe, 0, name)

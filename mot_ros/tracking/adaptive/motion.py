@@ -20,6 +20,7 @@ _WANDER = np.array([0.04, 0.04, 0.09, 0.075])  # within a second
 # From a box to its size for each coordinate. Wide objects move sideways faster than tall ones.
 _TO_SIZE = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [0.9, 0, 0.9, 0], [0.63, 1, 0.63, 1]])
 
+_PAN_LEARNING = 2.5  # a second
 _LEARNING_RATE = 1.5  # a second
 _FORGETTING = 0.5  # a second
 _USUAL_STRAIN = 0.73
@@ -39,6 +40,16 @@ class AgileMotion:
     def predict(self, kalman: Kalman, seconds: float) -> None:
         scale = np.square(kalman.position.dot(_TO_SIZE) * np.exp(self.agility))
         kalman.predict_accelerating(seconds, scale * _ACCELERATION**2, scale * _WANDER**2)
+
+    def pan(self, kalman: Kalman, shift: Array, seconds: float) -> None:
+        """A shift that lasts becomes velocity, whether the camera turns or a group walks."""
+        kalman.position[:, :2] += shift
+        kalman.velocity[:, :2] -= shift * (math.expm1(-_PAN_LEARNING * abs(seconds)) / seconds)
+
+    def believe(self, kalman: Kalman, rows: Array, cxcywh: Array, rate: Array) -> None:
+        """Prepare for an unforeseen step. Times `rate`, it becomes velocity; at 0 it is a jump."""
+        variance, rate = 4 * np.square(cxcywh - kalman.position[rows])[:, :2], rate[:, None]
+        kalman.state[2:, rows, :2] += variance, variance * rate, variance * rate * rate
 
     def update(self, kalman: Kalman, rows: Array, cxcywh: Array, confidence: Array) -> Array:
         """Correct the given tracks, and return their errors in standard deviations."""

@@ -29,6 +29,8 @@ def voted_shift(predicted: Array, seen: Array) -> Array | None:
 
     Each pair of boxes of like height proposes its offset, and all predicted boxes vote on it.
     """
+    if len(predicted) < 2:
+        return None
     voters = predicted[:: -(-len(predicted) // _VOTERS)]
     own, other = xyxy_to_cxcywh(voters)[:, None], xyxy_to_cxcywh(seen)
     offsets = other[:, :2] - own[..., :2]

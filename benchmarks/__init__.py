@@ -1,0 +1,1 @@
+"""Measures mot_ros beside its peers: `scripts/run python -m benchmarks --help`."""

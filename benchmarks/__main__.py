@@ -1,0 +1,47 @@
+"""Measures mot_ros beside its peers, and prints the tables that the docs hold."""
+
+import argparse
+import importlib
+import os
+import sys
+from pathlib import Path
+
+from benchmarks.peers import ROOT
+from mot_ros.errors import InputError
+
+PARTS = {
+    'accuracy': 'HOTA of every algorithm and of the peers',
+    'appearance': 'HOTA of the algorithms that use images',
+    'ablation': 'what each part of adaptive is worth',
+    'drops': 'the plot of HOTA against dropped frames',
+    'speed': 'time and memory, as ratios to the peers',
+    'latency': 'camera-to-tracks latency over DDS, and idle CPU',
+    'soak': 'ten minutes of real nodes, with bad messages mixed in',
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog='python -m benchmarks', description=__doc__)
+    parser.add_argument(
+        'parts', nargs='+', choices=PARTS, help='; '.join(f'{k}: {v}' for k, v in PARTS.items())
+    )
+    parser.add_argument(
+        '--shared',
+        type=Path,
+        default=os.environ.get('MOT_ROS_SHARED', ROOT.parent / 'shared'),
+        help='the folder of data/ and models/ that docs/benchmarks.md describes',
+    )
+    options = parser.parse_args()
+    os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+    os.environ['ROS_DOMAIN_ID'] = str(20 + os.getpid() % 80)
+    if os.environ.get('ROS_DISTRO') == 'humble':
+        os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    try:
+        for part in options.parts:
+            importlib.import_module(f'benchmarks.{part}').run(options.shared.resolve())
+    except InputError as error:
+        sys.exit(f'error: {error}')
+
+
+if __name__ == '__main__':
+    main()

@@ -1,0 +1,48 @@
+"""HOTA of the algorithms that use images, on the two sets that have them."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import images, peers
+from benchmarks.data import Sequence, hota, load, print_table
+from mot_ros.pipeline import Tracking
+from mot_ros.recordings.sequences import Options, open_recording
+
+SETS = ['pets09-video', 'mot17-video']
+ORIGINAL_DEEPSORT = {'min_confidence': 0.3, 'max_age': 70, 'max_dist': 0.2}
+
+
+def _measure(sequence: Sequence, values: dict[str, Any]) -> list[float]:
+    tracking, result, times = Tracking(values), [], []
+    for frame in open_recording(sequence.path, Options()).frames(True):
+        assert frame.detections
+        start, tracks = time.perf_counter(), tracking(frame.detections, frame.image)
+        times.append(time.perf_counter() - start)
+        result.append(np.c_[tracks.boxes.xyxy, np.array(tracks.ids, float)])
+    return [hota([sequence], [result]), 1000 * float(np.median(times))]
+
+
+def run(shared: Path) -> None:
+    osnet = {'reid_model': str(shared / 'models' / 'osnet_x0_25_msmt17.onnx')}
+    deepsort = {'algorithm': 'deepsort'}
+    setups: dict[str, dict[str, Any]] = {
+        'adaptive, colours': {'use_appearance': True},
+        'adaptive, OSNet': {'use_appearance': True} | osnet,
+        'botsort': {'algorithm': 'botsort'},
+        'deepsort, colours': deepsort,
+        'deepsort, OSNet': deepsort | osnet,
+        "deepsort, OSNet, the original's settings": deepsort | osnet | ORIGINAL_DEEPSORT,
+    }
+    sequences = [load(shared, name)[0] for name in SETS]
+    print_table(
+        ['Tracker', *(title for name in SETS for title in (name, 'ms a frame'))],
+        (
+            [name, *(figure for sequence in sequences for figure in _measure(sequence, values))]
+            for name, values in setups.items()
+        ),
+    )
+    times = peers.call(images.camera_motion_times, next(sequences[1].path.glob('video.*')))
+    print_table(['Camera motion, 1080p', 'CPU ms'], [[k, 1000 * v] for k, v in times.items()])

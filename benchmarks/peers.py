@@ -1,0 +1,41 @@
+"""The peers' own environment, and calls into it. MOT_ROS_PEERS names another folder for it."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@cache
+def environment() -> Path:
+    prefix = Path(os.environ.get('MOT_ROS_PEERS', ROOT / '.venv' / 'peers'))
+    requirements, record = Path(__file__).with_name('requirements.txt'), prefix / '.done'
+    if not record.exists() or record.read_text() != requirements.read_text():
+        print(f'Installing the peers, with PyTorch, into {prefix} (once) ...', file=sys.stderr)
+        subprocess.run([sys.executable, '-m', 'venv', prefix], check=True)
+        subprocess.run([prefix / 'bin' / 'pip', 'install', '-qr', requirements], check=True)
+        record.write_text(requirements.read_text())
+    return prefix
+
+
+def call(function: Any, *arguments: Any, python: Path | None = None) -> Any:
+    """Run a function of this package in a new process, by default of the peers' Python."""
+    with tempfile.TemporaryDirectory() as folder:
+        exchange = Path(folder, 'exchange')
+        exchange.write_bytes(pickle.dumps((function, arguments)))
+        command = [python or environment() / 'bin' / 'python', '-m', __name__, exchange]
+        # Ultralytics would otherwise go online, and keep settings in the user's home.
+        variables = {'YOLO_OFFLINE': 'true', 'YOLO_CONFIG_DIR': folder, 'YOLO_VERBOSE': 'false'}
+        subprocess.run(command, cwd=ROOT, env=os.environ | variables, stdout=sys.stderr, check=True)
+        return pickle.loads(exchange.read_bytes())
+
+
+if __name__ == '__main__':
+    function, arguments = pickle.loads(Path(sys.argv[1]).read_bytes())
+    Path(sys.argv[1]).write_bytes(pickle.dumps(function(*arguments)))

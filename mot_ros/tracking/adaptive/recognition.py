@@ -1,0 +1,68 @@
+"""Appearance, on a scale that fits any descriptor."""
+
+import numpy as np
+
+from mot_ros.boxes import Pairs
+from mot_ros.tracking.appearance import blend, cosine_distance
+from mot_ros.tracking.matching import Matching
+from mot_ros.tracking.table import TrackTable
+from mot_ros.types import Array
+
+# Likeness is 1 at the usual distance between two views of one object, and 0 between two objects.
+UNLIKE = 0.35
+_NEUTRAL = 0.6
+_ALIKE = 0.75
+_UNMISTAKABLE = 0.92
+
+_WEIGHT = 0.25  # against overlap
+_KEPT_AFTER_A_SECOND = 0.1  # of a track's memory
+_TOP_SPEED = 5.0  # of a hidden object, in its own size a second
+_MAX_CANDIDATES = 300
+
+
+class Looks:
+    """Works on the tracks' column `looks`."""
+
+    def __init__(self) -> None:
+        self._same, self._other = 0.1, 0.4
+        self._lessons = 0
+
+    def likeness(self, tracks: TrackTable, embeddings: Array | None, pairs: Pairs) -> Array:
+        """NaN where either side's look is unknown."""
+        distance = cosine_distance(tracks.looks, embeddings, pairs)
+        return ((self._other - distance) / max(self._other - self._same, 0.05)).clip(0, 1.2)
+
+    def cost(self, tracks: TrackTable, embeddings: Array, pairs: Pairs) -> Array:
+        return _WEIGHT * np.nan_to_num(_NEUTRAL - self.likeness(tracks, embeddings, pairs))
+
+    def learn(self, tracks: TrackTable, embeddings: Array, clear: Pairs, seconds: float) -> None:
+        """From tracks and their own boxes, and from each with the next one's box."""
+        distance = cosine_distance(tracks.looks, embeddings, clear)
+        known = clear.where(np.isfinite(distance))
+        self._lessons += 1
+        rate = max(1 / (self._lessons + 2), 0.02)
+        if len(known.rows):
+            self._same += rate * (np.nanmean(distance) - self._same)
+        if len(known.rows) > 1:
+            others = Pairs(known.rows, np.roll(known.columns, 1))
+            self._other += rate * (
+                cosine_distance(tracks.looks, embeddings, others).mean() - self._other
+            )
+        blend(tracks.looks, embeddings, clear, _KEPT_AFTER_A_SECOND ** abs(seconds))
+
+    def recognise(self, tracks: TrackTable, embeddings: Array, newcomers: Array) -> Pairs:
+        """Pairs of a lost track and a newcomer that are the same object."""
+        new = newcomers.nonzero()[0][:_MAX_CANDIDATES]
+        lost = (~tracks.visible & (tracks.ids > 0)).nonzero()[0][-_MAX_CANDIDATES:]
+        old, found = pairs = Pairs(np.repeat(lost, len(new)), np.tile(new, len(lost)))
+        likeness = self.likeness(tracks, embeddings, Pairs(old, tracks.detection[found]))
+        place = tracks.filter.position
+        change = (place[found] - place[old]) / place[old, 2:].max(axis=1, keepdims=True)
+        distance = np.hypot(change[:, 0], change[:, 1])
+        # The less the place and the height agree, the more the looks must.
+        needed = np.minimum(_ALIKE + 0.05 * distance + 0.5 * np.abs(change[:, 3]), _UNMISTAKABLE)
+        matching = Matching(len(tracks), len(tracks))
+        matching.match(
+            pairs, needed - likeness, 0.0, distance < 1 + _TOP_SPEED * tracks.unseen[old]
+        )
+        return matching.pairs
