@@ -35,7 +35,10 @@ class Sequence:
         """With frames dropped at random, the same ones in every run."""
         kept = (np.random.default_rng(0).random(len(self.frames)) < kept_share).nonzero()[0]
         frames, numbers = [self.frames[i] for i in kept], [self.numbers[i] for i in kept]
-        truth = replace(self.truth, objects={n: self.truth.objects[n] for n in numbers if n in self.truth.objects})
+        truth = replace(
+            self.truth,
+            objects={n: self.truth.objects[n] for n in numbers if n in self.truth.objects},
+        )
         return replace(self, frames=frames, numbers=numbers, truth=truth)
 
     def weakened(self) -> Sequence:
@@ -43,7 +46,9 @@ class Sequence:
         rng, frames = np.random.default_rng(0), []
         for stamp, rows in self.frames:
             rows = rows[rng.random(len(rows)) > 0.12]
-            rows[:, :4] += rng.normal(size=(len(rows), 4)) * np.tile((rows[:, 2:4] - rows[:, :2]) * (0.05, 0.03), 2)
+            rows[:, :4] += rng.normal(size=(len(rows), 4)) * np.tile(
+                (rows[:, 2:4] - rows[:, :2]) * (0.05, 0.03), 2
+            )
             rows[:, 4] = (0.65 * rows[:, 4] + rng.normal(0, 0.07 * rows[:, 4] ** 0.5)).clip(0, 1)
             frames.append((stamp, rows))
         return replace(self, frames=frames)

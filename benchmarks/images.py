@@ -14,7 +14,9 @@ from mot_ros.types import Array
 
 def read_frames(video: Path, count: int, first: int = 0) -> list[Array]:
     capture = cv2.VideoCapture(str(video))
-    return list(itertools.islice((capture.read()[1] for _ in itertools.count()), first, first + count))
+    return list(
+        itertools.islice((capture.read()[1] for _ in itertools.count()), first, first + count)
+    )
 
 
 def median_times(jobs: dict[str, Callable[[Any], Any]], items: list[Any]) -> dict[str, float]:

@@ -60,14 +60,18 @@ def _boxmot(fps: float) -> Adapter:
     import boxmot
 
     tracker = boxmot.ByteTrack(frame_rate=round(fps), variable_dt=True)
-    return Adapter(np.copy, lambda rows, stamp: tracker.update(rows, timestamp_s=stamp), _first_five)
+    return Adapter(
+        np.copy, lambda rows, stamp: tracker.update(rows, timestamp_s=stamp), _first_five
+    )
 
 
 def _pyxtrackers(fps: float) -> Adapter:
     import pyxtrackers
 
     tracker = pyxtrackers.BYTETracker()
-    return Adapter(lambda rows: rows[:, :5].copy(), lambda rows, _: tracker.update(rows), _first_five)
+    return Adapter(
+        lambda rows: rows[:, :5].copy(), lambda rows, _: tracker.update(rows), _first_five
+    )
 
 
 def _first_five(rows: Any) -> Array:

@@ -1,5 +1,6 @@
 """Box formats and overlap. A format is named by its columns: xyah is centre, aspect, height."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,11 @@ _MAX_BANDS = 128
 _TO_CENTRE = np.array([[0.5, 0, -1, 0], [0, 0.5, 0, -1], [0.5, 0, 1, 0], [0, 0.5, 0, 1]])
 _TO_CORNERS = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [-0.5, 0, 0.5, 0], [0, -0.5, 0, 0.5]])
 _LEAST = np.array([-np.inf, -np.inf, _TINY, _TINY])
+# With right and bottom negated, all four edges grow inwards, and one comparison serves them all.
+_INWARDS = np.diag([1.0, 1, -1, -1])
+_OPPOSITE = np.roll(_INWARDS, 2, axis=1)
+_SIDES = np.vstack([np.kron(np.eye(3), [-1, 0, -1, 0]), np.kron(np.eye(3), [0, -1, 0, -1])])
+_UNION = np.array([1.0, 1, -1])
 
 
 def xyxy_to_cxcywh(xyxy: Array) -> Array:
@@ -29,14 +35,16 @@ def cxcywh_to_xyxy(cxcywh: Array) -> Array:
 
 def xyxy_to_xyah(xyxy: Array) -> Array:
     boxes = xyxy_to_cxcywh(xyxy)
-    boxes[:, 2] /= boxes[:, 3]
+    aspect = boxes[:, 2]
+    aspect /= boxes[:, 3]
     return boxes
 
 
 def xyah_to_xyxy(xyah: Array) -> Array:
-    boxes = xyah.copy()
-    boxes[:, 2] *= boxes[:, 3]
-    return cxcywh_to_xyxy(boxes)
+    boxes = np.maximum(xyah, _LEAST)
+    width = boxes[:, 2]
+    width *= boxes[:, 3]
+    return boxes.dot(_TO_CORNERS)
 
 
 def xyxy_to_xysr(xyxy: Array) -> Array:
@@ -76,16 +84,38 @@ class Pairs(NamedTuple):
 def overlaps(a: Array, b: Array) -> tuple[Pairs, Array]:
     """The pairs of xyxy boxes that overlap, and their IoU."""
     pairs = touching(a, b)
-    return pairs, iou(a.take(pairs.rows, axis=0), b.take(pairs.columns, axis=0))
+    # Each row of `edges` is one side of a, of b, or of their intersection.
+    edges = np.empty((3, 4, len(pairs.rows)))
+    _INWARDS.dot(a.take(pairs.rows, axis=0).T, edges[0])
+    _INWARDS.dot(b.take(pairs.columns, axis=0).T, edges[1])
+    np.maximum(edges[0], edges[1], out=edges[2])
+    sizes = _SIDES.dot(edges.reshape(12, -1))
+    areas = sizes[:3] * sizes[3:]
+    return pairs, areas[2] / _UNION.dot(areas)
+
+
+def coinciding(a: Array, b: Array, min_iou: float) -> Pairs:
+    """The pairs of xyxy boxes whose IoU is over `min_iou`. Quick where that is rare."""
+    # The top left corners of such a pair lie within a share of the size of either.
+    share = 1 / min_iou - 1
+    pairs = touching(a.dot(_corner_box(share)), b.dot(_corner_box(0)))
+    return pairs.where(iou(a[pairs.rows], b[pairs.columns]) > min_iou) if len(pairs.rows) else pairs
+
+
+@cache
+def _corner_box(share: float) -> Array:
+    """From a box to one around its top left corner, which reaches a share of its size each way."""
+    return np.kron([[1 + share, 1 - share], [-share, share]], np.eye(2))
 
 
 def touching(a: Array, b: Array) -> Pairs:
     """The pairs of xyxy boxes that overlap, in time that grows with their number."""
     if len(a) * len(b) > _ALL_PAIRS_UP_TO:
         return _sweep(a, b)
-    left, top, right, bottom = b.T.copy()
-    hit = (a[:, :1] < right) & (a[:, 2:3] > left) & (a[:, 1:2] < bottom) & (a[:, 3:] > top)
-    return Pairs(*hit.nonzero())
+    before = _INWARDS.dot(a.T)[:, :, None] < _OPPOSITE.dot(b.T)[:, None]
+    before = before[:2] & before[2:]
+    cells = (before[0] & before[1]).ravel().nonzero()[0]
+    return Pairs(*divmod(cells, len(b) or 1))
 
 
 def _sweep(a: Array, b: Array) -> Pairs:

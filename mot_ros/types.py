@@ -57,7 +57,7 @@ class Detections:
         """Which boxes have a finite score, a sane position and a positive size."""
         xyxy = self.xyxy
         sane = np.abs(xyxy) <= MAX_COORDINATE
-        if not sane.all():
+        if np.count_nonzero(sane) < sane.size:
             xyxy = np.where(sane.all(axis=1, keepdims=True), xyxy, 0.0)
         shorter_side = np.minimum(xyxy[:, 2] - xyxy[:, 0], xyxy[:, 3] - xyxy[:, 1])
         return (shorter_side > _MIN_SIDE) & np.isfinite(self.scores)

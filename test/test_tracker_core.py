@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from support.scenes import box, frame, play
 
 from mot_ros import limits
-from mot_ros.boxes import Pairs, iou, overlaps
+from mot_ros.boxes import Pairs, coinciding, iou, overlaps
 from mot_ros.errors import InputError
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.pipeline import Tracking
@@ -57,6 +57,9 @@ def test_overlaps_and_assignment_equal_brute_force(count, extent):
     pairs, values = overlaps(a, b)
     np.add.at(found, tuple(pairs), values)
     assert np.allclose(found, expected)
+    assert sorted(zip(*coinciding(a, b, 0.6), strict=True)) == list(
+        map(tuple, np.argwhere(expected > 0.6))
+    )
 
     best = assign(Pairs(*pairs), values, expected.shape)
     assert len(set(best.rows)) == len(set(best.columns)) == len(best.rows)

@@ -137,13 +137,14 @@ class Tracker(ABC, Generic[P]):
         return {}
 
     def _velocities(self) -> Array:
-        return self.tracks.filter.velocity[:, :2]
+        """A second, with the centre's in the first two columns."""
+        return self.tracks.filter.velocity
 
     def _continue(self, frame: Frame, matching: Matching) -> None:
         """Record which detection, if any, each track got."""
         tracks, (rows, columns) = self.tracks, matching.pairs
-        tracks.detection = matching.detection_of
-        tracks.hits[rows] += 1
+        tracks.detection, tracks.visible = matching.detection_of, ~matching.free_tracks
+        tracks.hits += tracks.visible
         tracks.unseen[rows] = 0
         tracks.scores[rows] = frame.scores[columns]
         self._vote(rows, frame.class_ids[columns])
@@ -153,10 +154,11 @@ class Tracker(ABC, Generic[P]):
         tracks = self.tracks
         if tracks.class_ids.dtype != seen.dtype:
             tracks.class_ids, seen = tracks.class_ids.astype(object), seen.astype(object)
-        votes = tracks.class_votes[rows] + np.where(tracks.class_ids[rows] == seen, 1, -1)
-        outvoted = votes < 0
-        tracks.class_ids[rows[outvoted]] = seen[outvoted]
-        tracks.class_votes[rows] = np.minimum(np.abs(votes), _MAX_CLASS_LEAD)
+        tracks.class_votes = np.minimum(tracks.class_votes + tracks.visible, _MAX_CLASS_LEAD)
+        for index in (tracks.class_ids[rows] != seen).nonzero()[0].tolist():
+            tracks.class_votes[rows[index]] -= 2
+            if tracks.class_votes[rows[index]] < 0:
+                tracks.class_ids[rows[index]], tracks.class_votes[rows[index]] = seen[index], 1
 
     def _start(self, frame: Frame, chosen: Array) -> None:
         """Start a track at each chosen detection, as far as the limit allows."""
@@ -172,6 +174,7 @@ class Tracker(ABC, Generic[P]):
             hits=np.ones(count, np.int64),
             unseen=np.zeros(count),
             detection=born,
+            visible=np.ones(count, bool),
             scores=frame.scores[born],
             class_ids=frame.class_ids[born],
             class_votes=np.ones(count, np.int64),
@@ -192,15 +195,19 @@ class Tracker(ABC, Generic[P]):
             shown |= (tracks.ids > 0) & (tracks.unseen <= self.params.coast_time + 1e-6)
         rows = shown.nonzero()[0]
         # IDs are given on confirmation, so that blips use none up.
-        for row in rows[tracks.ids[rows] == 0].tolist():
-            tracks.ids[row] = next(self._ids)
+        ids = tracks.ids[rows]
+        if np.count_nonzero(ids) < len(ids):
+            tracks.ids[rows] = ids = np.array([old or next(self._ids) for old in ids.tolist()])
+        indices = tracks.detection[rows]
+        if self.params.coast_time:
+            input_rows = np.append(input_rows, -1)
         return Tracks(
-            ids=tracks.ids[rows],
+            ids=ids,
             xyxy=self._reported_boxes(frame).take(rows, axis=0),
             scores=tracks.scores[rows],
             class_ids=tracks.class_ids[rows],
-            velocities=self._velocities().take(rows, axis=0),
-            detection_indices=np.concatenate([input_rows, [-1]])[tracks.detection[rows]],
+            velocities=self._velocities().take(rows, axis=0)[:, :2],
+            detection_indices=input_rows[indices],
         )
 
     def _reported_boxes(self, frame: Frame) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, overlaps
+from mot_ros.boxes import Pairs, coinciding, overlaps
 from mot_ros.parameters import parameter
 from mot_ros.tracking.base import Frame, TrackerParams
 from mot_ros.tracking.classic import FrameTracker
@@ -53,18 +53,20 @@ class ByteFamily(FrameTracker[P]):
         self._follow_camera(frame)
         matching = self._associate(frame)
         self._continue(frame, matching)
-        tracks.remove(self._expired() | (matching.free_tracks & ~self._confirmed()))
+        tracks.remove(matching.free_tracks & (self._overdue() | (tracks.ids == 0)))
         birth_score = self.params.track_thresh + _BIRTH_MARGIN
         self._start(frame, matching.free_detections & (frame.scores >= birth_score))
 
     def _predict(self, step: Step) -> None:
         tracks = self.tracks
-        tracks.filter.velocity[~tracks.visible, self._size_columns] = 0
+        growth = tracks.filter.velocity[:, self._size_columns]
+        growth *= tracks.visible[:, None]
         # Tracks that await confirmation are not predicted.
         waiting = (tracks.ids == 0).nonzero()[0]
-        unpredicted = tracks.filter.take(waiting)
+        unpredicted = tracks.filter.take(waiting) if len(waiting) else None
         super()._predict(step)
-        tracks.filter.put(waiting, unpredicted)
+        if unpredicted:
+            tracks.filter.put(waiting, unpredicted)
 
     def _follow_camera(self, frame: Frame) -> None:
         """ByteTrack itself assumes a still camera."""
@@ -81,14 +83,15 @@ class ByteFamily(FrameTracker[P]):
         # A weak box may be background, so it can continue a track but never revive a lost one.
         visible = self.tracks.visible[pairs.rows]
         matching.match(pairs, 1 - iou, _WEAK_MAX_COST, confirmed & visible & ~confident)
-        matching.match(pairs, cost, _UNCONFIRMED_MAX_COST, ~confirmed & confident)
+        if np.count_nonzero(confirmed) < len(confirmed):
+            matching.match(pairs, cost, _UNCONFIRMED_MAX_COST, ~confirmed & confident)
         return matching
 
     def _cost(self, frame: Frame, pairs: Pairs, iou: Array) -> Array:
         return 1 - iou * np.minimum(frame.scores[pairs.columns], 1.0)
 
     def _confirmed(self) -> Array:
-        return (self.tracks.hits > 1) | (self.tracks.ids > 0) | (self._frame_count == 1)
+        return self.tracks.hits >= min(self._frame_count, 2)
 
 
 class ByteTrack(ByteFamily[ByteTrackParams]):
@@ -105,12 +108,11 @@ class ByteTrack(ByteFamily[ByteTrackParams]):
     def _remove_duplicates(self) -> None:
         """Of a visible and a lost track in the same place, the one followed for longer stays."""
         tracks = self.tracks
-        lost = (tracks.detection < 0).nonzero()[0]
+        lost = (~tracks.visible).nonzero()[0]
         if not len(lost):
             return
         boxes, visible = self._boxes(), tracks.visible.nonzero()[0]
-        pairs, iou = overlaps(boxes.take(lost, axis=0), boxes.take(visible, axis=0))
-        same = pairs.where(iou > _DUPLICATE_IOU)
+        same = coinciding(boxes.take(lost, axis=0), boxes.take(visible, axis=0), _DUPLICATE_IOU)
         if len(same.rows):
             lost, visible = lost[same.rows], visible[same.columns]
             followed = tracks.age - tracks.missed

@@ -62,5 +62,5 @@ class FrameTracker(Tracker[P]):
         self.motion.update(self.tracks.filter, rows, frame.xyxy.take(columns, axis=0))
         self.tracks.missed[rows] = 0
 
-    def _expired(self) -> Array:
-        return ~self.tracks.visible & (np.abs(self.tracks.missed) > self._lifetime)
+    def _overdue(self) -> Array:
+        return np.abs(self.tracks.missed) > self._lifetime

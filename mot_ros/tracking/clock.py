@@ -66,6 +66,8 @@ class StreamClock:
         self._gaps.append(gap)
         if len(self._gaps) == 1 and gap > _LONGEST_FIRST_PERIOD:
             return
+        if len(self._gaps) > 2 and abs(gap - self.period) < 1e-4:
+            return
         gaps = sorted(self._gaps)
         usual = gaps[(len(gaps) - 1) // 2]
         # Stamps taken on arrival come in bunches, where most gaps say nothing about the rate.

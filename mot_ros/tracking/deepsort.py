@@ -62,7 +62,7 @@ class DeepSort(FrameTracker[DeepSortParams]):
 
         self._continue(frame, matching)
         appearance.collect(tracks.gallery, frame.embeddings, matching.pairs, self.params.nn_budget)
-        tracks.remove(self._expired() | (matching.free_tracks & ~self._confirmed()))
+        tracks.remove(matching.free_tracks & (self._overdue() | ~self._confirmed()))
         self._start(frame, matching.free_detections)
 
     def _cascade(self, frame: Frame, matching: Matching) -> None:

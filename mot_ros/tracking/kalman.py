@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -59,12 +60,12 @@ class Kalman:
         self, time: float, noise: Variance, velocity_noise: Variance, shared_noise: Variance = 0.0
     ) -> None:
         """Move on by `time`, which may be negative, and add the given process noise."""
-        position, velocity, variance, covariance, velocity_variance = self.state
-        drift = time * velocity_variance
-        position += time * velocity
-        variance += time * (2 * covariance + drift) + noise
-        covariance += drift + shared_noise
+        state = _transition(time).dot(self.state.reshape(5, -1)).reshape(self.state.shape)
+        variance, covariance, velocity_variance = state[2], state[3], state[4]
+        variance += noise
+        covariance += shared_noise
         velocity_variance += velocity_noise
+        self.state = state
 
     def predict_accelerating(self, time: float, density: Variance, wander: Variance = 0.0) -> None:
         """Predict under white noise of these spectral densities in acceleration and velocity."""
@@ -77,12 +78,27 @@ class Kalman:
         """Correct the given tracks by a measurement of their position."""
         state = self.state.take(rows, axis=1)
         gains = state[2:4] / (state[2] + noise)
-        state[:2] += gains * (measured - state[0])
-        state[4] -= gains[1] * state[3]
-        state[2:4] *= 1 - gains[0]
+        mean, spread, velocity_variance = state[:2], state[2:4], state[4]
+        mean += gains * (measured - state[0])
+        velocity_variance -= gains[1] * state[3]
+        np.multiply(gains, noise, out=spread)
         self.state[:, rows] = state
 
     def scale_velocity(self, factor: Array | float) -> None:
         """Multiply velocities, to damp them or to change their unit of time."""
         self.state[1::2] *= factor
         self.state[4] *= factor * factor
+
+
+@lru_cache(maxsize=8)
+def _transition(time: float) -> Array:
+    """What the passing of time does to the five planes."""
+    return np.array(
+        [
+            [1, time, 0, 0, 0],
+            [0, 1, 0, 0, 0],
+            [0, 0, 1, 2 * time, time * time],
+            [0, 0, 0, 1, time],
+            [0, 0, 0, 0, 1.0],
+        ]
+    )

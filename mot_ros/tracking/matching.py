@@ -16,13 +16,14 @@ class Matching:
     """One frame's assignment of detections to tracks, built up in stages."""
 
     def __init__(self, track_count: int, detection_count: int) -> None:
-        self.detection_of = np.full(track_count, -1)
-        self.free_tracks = np.ones(track_count, bool)
-        self.free_detections = np.ones(detection_count, bool)
+        # Quicker, on arrays this small, than np.full and np.ones.
+        self.detection_of = np.zeros(track_count, np.intp) - 1
+        self.free_tracks = ~np.zeros(track_count, bool)
+        self.free_detections = ~np.zeros(detection_count, bool)
 
     @property
     def pairs(self) -> Pairs:
-        rows = (self.detection_of >= 0).nonzero()[0]
+        rows = (~self.free_tracks).nonzero()[0]
         return Pairs(rows, self.detection_of[rows])
 
     def match(
@@ -49,6 +50,8 @@ class Matching:
 
 def assign(pairs: Pairs, gain: Array, shape: tuple[int, int]) -> Pairs:
     """The one-to-one subset of `pairs` with the greatest total gain. Gains are positive."""
+    if len(gain) == 1:
+        return pairs
     if shape[0] * shape[1] <= _SMALL_CELLS:
         return _assign_dense(pairs, gain, shape)
     rows, columns = pairs
@@ -73,9 +76,10 @@ def assign(pairs: Pairs, gain: Array, shape: tuple[int, int]) -> Pairs:
 
 def _assign_dense(pairs: Pairs, gain: Array, shape: tuple[int, int]) -> Pairs:
     cost = np.zeros(shape)
-    cost[pairs] = -gain
-    best = Pairs(*linear_sum_assignment(cost))
-    return best.where(cost[best] < 0)
+    cost[pairs.rows, pairs.columns] = -gain
+    rows, columns = linear_sum_assignment(cost)
+    real = cost[rows, columns].nonzero()
+    return Pairs(rows[real], columns[real])
 
 
 def _assign_sparse(pairs: Pairs, gain: Array, shape: tuple[int, int]) -> Pairs:

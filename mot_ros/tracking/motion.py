@@ -50,9 +50,14 @@ def _constant(*variances: float) -> Noise:
 
 def _by_height(share: float, aspect_deviation: float) -> Noise:
     weights = np.zeros((4, 4))
-    weights[3] = share**2, share**2, 0, share**2
-    fixed = np.array([0, 0, aspect_deviation**2, 0])
-    return lambda xyah: (xyah * xyah).dot(weights) + fixed
+    weights[3] = share, share, 0, share
+
+    def variance(xyah: Array) -> Array:
+        deviation = xyah.dot(weights)
+        deviation[:, 2] = aspect_deviation
+        return deviation * deviation
+
+    return variance
 
 
 def _by_size(share: float) -> Noise:

@@ -51,7 +51,7 @@ class SortFamily(FrameTracker[P]):
         matching = self._associate(frame)
         self._continue(frame, matching)
         self.tracks.streak = (self.tracks.streak + 1) * self.tracks.visible
-        self.tracks.remove(self._expired())
+        self.tracks.remove(matching.free_tracks & self._overdue())
         self._start(frame, matching.free_detections)
 
     def _predict(self, step: Step) -> None:

@@ -18,6 +18,7 @@ class TrackTable(SimpleNamespace):
     hits: Array  # detections so far
     unseen: Array  # seconds since the last detection
     detection: Array  # row of the latest frame's detection, or -1
+    visible: Array  # whether there is one
     scores: Array
     class_ids: Array
     class_votes: Array  # the lead of class_ids over all other classes
@@ -25,12 +26,8 @@ class TrackTable(SimpleNamespace):
     def __len__(self) -> int:
         return len(self.ids)
 
-    @property
-    def visible(self) -> Array:
-        return self.detection >= 0
-
     def remove(self, unwanted: Array) -> None:
-        if not unwanted.any():
+        if not np.count_nonzero(unwanted):
             return
         rows = (~unwanted).nonzero()[0]
         for name, column in vars(self).items():

@@ -76,7 +76,7 @@ def within_reach(
     reach = np.where(
         tracks.hits[rows] == 1,
         2.5 * own[:, 2:].min(axis=1) + 2 * _SLACK,
-        np.maximum(1.5 * own[:, 2], 0.75 * own[:, 3]),
+        np.maximum(1.5 * own[:, 2], 0.75 * own[:, 3]) + _SLACK,
     )
     reach += 2 * np.sqrt(tracks.filter.variance[rows, 0])
     near = touching(own[:, [0, 1, 0, 1]] + reach[:, None] * _OUTWARDS.sum(axis=0), xyxy[columns])

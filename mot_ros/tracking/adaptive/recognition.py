@@ -9,7 +9,7 @@ from mot_ros.tracking.table import TrackTable
 from mot_ros.types import Array
 
 # Likeness is 1 at the usual distance between two views of one object, and 0 between two objects.
-UNLIKE = 0.35
+UNLIKE = 0.25
 _NEUTRAL = 0.6
 _ALIKE = 0.75
 _UNMISTAKABLE = 0.92
@@ -33,7 +33,13 @@ class Looks:
         return ((self._other - distance) / max(self._other - self._same, 0.05)).clip(0, 1.2)
 
     def cost(self, tracks: TrackTable, embeddings: Array, pairs: Pairs) -> Array:
-        return _WEIGHT * np.nan_to_num(_NEUTRAL - self.likeness(tracks, embeddings, pairs))
+        likeness = self.likeness(tracks, embeddings, pairs)
+        named, boxes = tracks.ids.nonzero()[0], embeddings.any(axis=1).nonzero()[0]
+        everyone, best = _all_pairs(named, boxes), np.zeros(len(embeddings))
+        np.fmax.at(best, everyone.columns, self.likeness(tracks, embeddings, everyone))
+        # An odd look may be a partial view. The look of someone else outweighs any overlap.
+        someone_else = (likeness < UNLIKE) & (best[pairs.columns] > _UNMISTAKABLE)
+        return _WEIGHT * np.nan_to_num(_NEUTRAL - likeness) + someone_else
 
     def learn(self, tracks: TrackTable, embeddings: Array, clear: Pairs, seconds: float) -> None:
         """From tracks and their own boxes, and from each with the next one's box."""
@@ -52,9 +58,8 @@ class Looks:
 
     def recognise(self, tracks: TrackTable, embeddings: Array, newcomers: Array) -> Pairs:
         """Pairs of a lost track and a newcomer that are the same object."""
-        new = newcomers.nonzero()[0][:_MAX_CANDIDATES]
-        lost = (~tracks.visible & (tracks.ids > 0)).nonzero()[0][-_MAX_CANDIDATES:]
-        old, found = pairs = Pairs(np.repeat(lost, len(new)), np.tile(new, len(lost)))
+        lost = (~tracks.visible & (tracks.ids > 0)).nonzero()[0]
+        old, found = pairs = _all_pairs(lost, newcomers.nonzero()[0])
         likeness = self.likeness(tracks, embeddings, Pairs(old, tracks.detection[found]))
         place = tracks.filter.position
         change = (place[found] - place[old]) / place[old, 2:].max(axis=1, keepdims=True)
@@ -66,3 +71,8 @@ class Looks:
             pairs, needed - likeness, 0.0, distance < 1 + _TOP_SPEED * tracks.unseen[old]
         )
         return matching.pairs
+
+
+def _all_pairs(rows: Array, columns: Array) -> Pairs:
+    rows, columns = rows[-_MAX_CANDIDATES:], columns[:_MAX_CANDIDATES]
+    return Pairs(np.repeat(rows, len(columns)), np.tile(columns, len(rows)))

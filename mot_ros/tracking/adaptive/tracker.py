@@ -53,7 +53,8 @@ class Adaptive(Tracker[AdaptiveParams]):
     """Counts in seconds, and adapts to the detector's scores and the scene's and camera's motion.
 
     Its columns: `confidence` and `errors`, of the last box; `evidence`, which confirms a track
-    at one; `settled`, whether a box has come where it was expected; and `looks`.
+    at one; `settled`, whether a box has come where it was expected; `surprised_at`, the last frame
+    in which one came far from there; and `looks`.
     """
 
     Params = AdaptiveParams
@@ -147,7 +148,10 @@ class Adaptive(Tracker[AdaptiveParams]):
         if taken.any():
             rows, columns = pairs.where(taken)
             seconds = frame.step.seconds
-            rate = new[taken] / math.copysign(max(abs(seconds), self._clock.period), seconds)
+            # One surprise is a jump. Two in a row are a change of speed.
+            again = tracks.surprised_at[rows] == self._frame_count - 1
+            tracks.surprised_at[rows] = self._frame_count
+            rate = again / math.copysign(max(abs(seconds), self._clock.period), seconds)
             self._motion.believe(tracks.filter, rows, xyxy_to_cxcywh(frame.xyxy[columns]), rate)
 
     def _correct(self, frame: Frame, pairs: Pairs, confidence: Array) -> None:
@@ -174,6 +178,7 @@ class Adaptive(Tracker[AdaptiveParams]):
             'evidence': (confidence >= CONVINCING).astype(float),
             # What is there from the start has had no chance to prove itself.
             'settled': np.full(len(born), self._frame_count == 1),
+            'surprised_at': np.full(len(born), self._frame_count),
             'looks': new_memories(frame.embeddings, born),
         }
 

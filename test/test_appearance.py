@@ -1,0 +1,144 @@
+"""Trackers that look at the images: appearance and camera motion."""
+
+import cv2
+import numpy as np
+import pytest
+from support.pictures import BOXES, draw
+from support.scenes import box
+
+from mot_ros.errors import InputError
+from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.pipeline import Tracking
+from mot_ros.tracking.appearance import unit_rows
+from mot_ros.vision.appearance import Embedder
+from mot_ros.vision.camera_motion import CameraMotion
+
+NOTHING = np.zeros((0, 4))
+
+
+def run(values, scenes, rate=30):
+    """Each frame's IDs by name, for scenes of an image and boxes by name."""
+    tracking, results = Tracking(values), []
+    for number, (image, boxes) in enumerate(scenes):
+        xyxy = np.reshape(list(boxes.values()), (-1, 4)).astype(float)
+        found = BoxArray.of(
+            Header(number * 10**9 // rate), xyxy, np.full(len(xyxy), 0.9), ['x'] * len(xyxy)
+        )
+        tracks = tracking(found, image)
+        nearest = [np.abs(xyxy - own).sum(axis=1).argmin() for own in tracks.boxes.xyxy]
+        results.append({list(boxes)[i]: name for i, name in zip(nearest, tracks.ids, strict=True)})
+    return results
+
+
+def drawn(boxes):
+    return draw(boxes, (240, 640)), boxes
+
+
+def meeting():
+    """Two people approach, are hidden, and reappear where each other would be, going back."""
+    for n in range(70):
+        apart = abs(n - 35) * 2
+        both = {'red': box(300 - apart), 'blue': box(300 + apart)}
+        yield drawn({} if 26 <= n < 46 else both)
+
+
+@pytest.mark.parametrize(
+    'values',
+    [{'algorithm': 'deepsort', 'max_age': 30}, {'algorithm': 'adaptive', 'use_appearance': True}],
+)
+def test_looks_keep_two_ids_that_motion_swaps(values):
+    blind = run(values, ((None, boxes) for _, boxes in meeting()))
+    assert blind[-1] == {'red': blind[20]['blue'], 'blue': blind[20]['red']}
+    seeing = run(values, meeting())
+    assert seeing[-1] == seeing[20]
+
+
+@pytest.mark.parametrize(
+    ('returning', 'hidden', 'same'), [('red', 5, True), ('green', 5, False), ('red', 9, False)]
+)
+def test_someone_who_returns_gets_the_old_id(returning, hidden, same):
+    scenes = [{'red': box(20 + n)} for n in range(20)] + [{}] * (10 * hidden)
+    scenes += [{returning: box(400)}] * 5
+    results = run({'use_appearance': True}, map(drawn, scenes), rate=10)
+    assert results[-1] == {returning: '1' if same else '2'}
+
+
+def test_botsort_prefers_the_box_that_looks_right():
+    before = [drawn({'red': box(100, 60, 100)})] * 10
+    # The other box overlaps the track more, and shows mostly something else.
+    boxes = {'blue': box(75, 60, 100), 'red': box(128, 60, 100)}
+    for use_appearance, winner in ((False, 'blue'), (True, 'red')):
+        values = {'algorithm': 'botsort', 'camera_motion': False, 'use_appearance': use_appearance}
+        tracking = Tracking(values)
+        for image, found in [*before, drawn(boxes)]:
+            xyxy = np.array(list(found.values()), float)
+            tracks = tracking(
+                BoxArray.of(Header(0), xyxy, np.full(len(xyxy), 0.9), ['x'] * len(xyxy)), image
+            )
+        assert (tracks.boxes.xyxy[0, 0] > 100) == (winner == 'red')
+
+
+@pytest.mark.parametrize('batch', ['n', 1, 4])
+def test_any_embedding_network_takes_any_number_of_crops(tmp_path, batch):
+    pytest.importorskip('onnx')
+    from support.models import write_mean_colour_model
+
+    embed = Embedder(str(write_mean_colour_model(tmp_path / 'reid.onnx', batch)))
+    boxes = [*BOXES.values()] * 7 + [(-50, -50, 20, 20), (400, 400, 500, 500)]
+    embeddings = embed(draw(), np.array(boxes, float))
+    assert embeddings[:21].argmax(axis=1).tolist() == [0, 1, 2] * 7
+    assert embeddings[21].any() and not embeddings[22].any()
+
+
+def test_a_detector_is_no_embedding_network(colour_model):
+    with pytest.raises(InputError, match='one vector for each image'):
+        Embedder(str(colour_model))
+
+
+def test_the_real_osnet_tells_people_apart(shared):
+    embed = Embedder(str(shared / 'models/osnet_x0_25_msmt17.onnx'))
+    image = cv2.imread(str(shared / 'data/frames/vtest-0001.png'))
+    people = np.array([[640, 240, 684, 323], [253, 219, 282, 309], [499, 157, 530, 232]], float)
+    similarity = unit_rows(embed(image, people)) @ unit_rows(embed(image, people + 3)).T
+    assert similarity.argmax(axis=1).tolist() == [0, 1, 2]
+
+
+@pytest.fixture(scope='module')
+def landscape():
+    noise = np.random.default_rng(0).integers(0, 255, (60, 120, 3), np.uint8)
+    return cv2.resize(noise, (1400, 700), interpolation=cv2.INTER_CUBIC)
+
+
+def test_camera_motion_is_measured(landscape):
+    truth = cv2.getRotationMatrix2D((700, 350), 1.0, 1.02) + np.array([[0, 0, 20], [0, 0, -9]])
+    estimate = CameraMotion()
+    assert estimate(landscape, NOTHING) is None
+    found = estimate(cv2.warpAffine(landscape, truth, (1400, 700)), NOTHING)
+    assert found @ [700, 350, 1] == pytest.approx(truth @ [700, 350, 1], abs=1)
+    assert found[:, :2] == pytest.approx(truth[:, :2], abs=0.003)
+
+
+def test_blank_blurred_and_resized_frames_give_no_false_motion(landscape):
+    blank, blurred = np.zeros_like(landscape), cv2.blur(landscape, (151, 151))
+    estimate = CameraMotion()
+    for image in (
+        landscape,
+        blank,
+        blank,
+        landscape,
+        blurred,
+        landscape,
+        landscape[:9, :9],
+        landscape,
+    ):
+        found = estimate(image, NOTHING)
+        assert found is None or found == pytest.approx(np.eye(2, 3), abs=3)
+
+
+def test_botsort_follows_a_jump_of_the_camera(landscape):
+    shifts = [0] * 10 + [45] * 10
+    scenes = [
+        (landscape[:, dx : dx + 1200], {'a': box(300 - dx), 'b': box(700 - dx)}) for dx in shifts
+    ]
+    assert run({'algorithm': 'botsort'}, scenes)[-1] == {'a': '1', 'b': '2'}
+    assert run({'algorithm': 'botsort', 'camera_motion': False}, scenes)[-1] == {'a': '3', 'b': '4'}
