@@ -31,15 +31,18 @@ class Sequence:
     numbers: list[int]
     truth: Run
 
+    def only(self, indices: Iterable[int]) -> Sequence:
+        kept = {self.numbers[index]: self.frames[index] for index in indices}
+        truth = replace(
+            self.truth, objects={n: o for n, o in self.truth.objects.items() if n in kept}
+        )
+        return replace(self, frames=list(kept.values()), numbers=list(kept), truth=truth)
+
     def thinned(self, kept_share: float) -> Sequence:
         """With frames dropped at random, the same ones in every run."""
-        kept = (np.random.default_rng(0).random(len(self.frames)) < kept_share).nonzero()[0]
-        frames, numbers = [self.frames[i] for i in kept], [self.numbers[i] for i in kept]
-        truth = replace(
-            self.truth,
-            objects={n: self.truth.objects[n] for n in numbers if n in self.truth.objects},
+        return self.only(
+            (np.random.default_rng(0).random(len(self.frames)) < kept_share).nonzero()[0]
         )
-        return replace(self, frames=frames, numbers=numbers, truth=truth)
 
     def weakened(self) -> Sequence:
         """As from a poorer detector: more misses, looser boxes and lower scores."""

@@ -29,7 +29,7 @@ def call(function: Any, *arguments: Any, python: Path | None = None) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         exchange = Path(folder, 'exchange')
         exchange.write_bytes(pickle.dumps((function, arguments)))
-        command = [python or environment() / 'bin' / 'python', '-m', __name__, exchange]
+        command = [str(python or environment() / 'bin' / 'python'), '-m', __name__, str(exchange)]
         # Ultralytics would otherwise go online, and keep settings in the user's home.
         variables = {'YOLO_OFFLINE': 'true', 'YOLO_CONFIG_DIR': folder, 'YOLO_VERBOSE': 'false'}
         subprocess.run(command, cwd=ROOT, env=os.environ | variables, stdout=sys.stderr, check=True)

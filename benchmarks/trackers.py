@@ -99,7 +99,7 @@ def track(name: str, sequences: list[tuple[float, Frames]]) -> list[list[Array]]
 
 
 def update_times(names: list[str], sequences: list[tuple[float, Frames]]) -> list[float]:
-    """Each tracker's median CPU seconds an update. They take turns, so that they share any noise."""
+    """Each tracker's median CPU seconds an update. They take turns, and so share any noise."""
     times: list[list[float]] = [[] for _ in names]
     for fps, frames in sequences:
         for name, spent in zip(names, times, strict=True):

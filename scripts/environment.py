@@ -22,6 +22,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 LAYOUTS = ROOT / 'mot_ros' / 'messages' / 'vision_msgs'
+SHARED_FILES = sorted(
+    [ROOT / 'package.xml', *ROOT.glob('launch/*.py'), *ROOT.glob('config/**/*.*')]
+)
 
 INTERFACE_CMAKE = """cmake_minimum_required(VERSION 3.16)
 project(vision_msgs)
@@ -78,14 +81,15 @@ class Environment:
             self._step(
                 'packages', [*requirements, ROOT / 'setup.py'], lambda: self._install(requirements)
             )
+            self._step('ament_index', [ROOT / 'setup.py', *SHARED_FILES], self._register)
             if not self.sourced:
                 self._step('vision_msgs', [wheels, *sorted(LAYOUTS.iterdir())], self._generate)
 
     def variables(self) -> dict[str, str]:
         variables = dict(os.environ, VIRTUAL_ENV=str(self.prefix))
-        paths = {'PATH': self.prefix / 'bin'}
+        paths = {'PATH': self.prefix / 'bin', 'AMENT_PREFIX_PATH': self.prefix}
         if not self.sourced:
-            paths |= {'AMENT_PREFIX_PATH': self.prefix, 'CMAKE_PREFIX_PATH': self.prefix}
+            paths['CMAKE_PREFIX_PATH'] = self.prefix
         for name, path in paths.items():
             variables[name] = os.pathsep.join(filter(None, [str(path), variables.get(name)]))
         return variables
@@ -132,6 +136,20 @@ class Environment:
             # Both wheels own the same folder, so the CPU's has to go first.
             self._run(*pip, 'uninstall', '--yes', 'onnxruntime', 'onnxruntime-gpu')
             self._run(*pip, 'install', 'onnxruntime-gpu[cuda,cudnn]')
+
+    def _register(self) -> None:
+        """Let `ros2 launch` and `ros2 run` find this checkout, as after a colcon build."""
+        links = {
+            'share/ament_index/resource_index/packages/mot_ros': ROOT / 'resource' / 'mot_ros',
+            **{f'share/mot_ros/{path.relative_to(ROOT)}': path for path in SHARED_FILES},
+            **{f'lib/mot_ros/{path.name}': path for path in self.prefix.glob('bin/*_node')},
+            'lib/mot_ros/mot': self.prefix / 'bin' / 'mot',
+        }
+        for name, target in links.items():
+            link = self.prefix / name
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.unlink(missing_ok=True)
+            link.symlink_to(target)
 
     def _generate(self) -> None:
         """Build vision_msgs, which PyPI lacks, with the real rosidl generators."""

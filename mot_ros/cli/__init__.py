@@ -19,7 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault('OPENCV_FFMPEG_LOGLEVEL', '-8')
     _log_to_stderr()
     # Ending by an exception removes half-written files.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     try:
         options = _parser().parse_args(arguments)
         return options.run(options)

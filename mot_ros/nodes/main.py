@@ -1,5 +1,6 @@
 """The executables. Imports come late, so that an early Ctrl-C is as quiet as any other."""
 
+import faulthandler
 import importlib
 import os
 import signal
@@ -13,6 +14,7 @@ from mot_ros.errors import InputError, one_line
 
 NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player')
 BAD_CONFIGURATION = 2  # the exit code after which a restart would not help
+_CLOSING_TIME = 15  # seconds
 
 
 def run(name: str) -> int:
@@ -47,6 +49,8 @@ def run(name: str) -> int:
         return BAD_CONFIGURATION
     finally:
         _on_signals(signal.SIG_IGN)
+        # Should DDS hang while it closes, say where and end. This works without Python's lock.
+        faulthandler.dump_traceback_later(_CLOSING_TIME, exit=True)
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()

@@ -31,7 +31,9 @@ from mot_ros.recordings.sequences import Options
 from mot_ros.settings import PlayerParams
 
 _KINDS = {type_name(kind): kind for kind in (*IMAGES, *BOXES)}
-_SETTLE = 1.0  # seconds without a change in the graph, for DDS to connect both ends of each link
+# Seconds without a change in the graph, for DDS to connect both ends of each link. Lock-step may
+# lose nothing, so it also outwaits the 3 s after which a missed announcement is repeated.
+_SETTLE, _LOCKSTEP_SETTLE = 1.0, 3.5
 _DRAIN = 2.0  # seconds for the last frame to get through
 
 log = logging.getLogger(__name__)
@@ -138,7 +140,9 @@ class PlayerNode(Node):
                 links += [is_fed(self, answers.name, name), listening]
             if links != seen:
                 seen, since = links, time.monotonic()
-            return all(links) and time.monotonic() - since > _SETTLE
+            return all(links) and time.monotonic() - since > (
+                _LOCKSTEP_SETTLE if answers else _SETTLE
+            )
 
         if not self._wait(is_ready, self.params.timeout if answers else float('inf')):
             raise InputError(

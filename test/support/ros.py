@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 
 import cv2
 import rclpy
@@ -21,7 +22,7 @@ from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithP
 
 from support.pictures import encode
 
-TIMEOUT = 60.0
+TIMEOUT = 30.0
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -129,6 +130,8 @@ class Bench:
         for process in self.processes:
             process.stop()
             print(process.log)  # pytest shows it if the test failed
+            if 'Timeout (' in process.log:
+                warnings.warn(f'a node hung while closing:\n{process.log}', stacklevel=1)
         self.executor.shutdown()
         self.node.destroy_node()
         assert not any('Traceback' in process.log for process in self.processes)

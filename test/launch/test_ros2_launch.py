@@ -1,0 +1,48 @@
+"""The other launch files, and launches that must end, through `ros2 launch`."""
+
+import signal
+
+import pytest
+
+pytest.importorskip('ros2launch', reason='needs ros2 launch from a ROS 2 installation')
+from sensor_msgs.msg import Image
+from support.pictures import draw, walking, write_video
+from support.ros import ids, image
+
+
+def launch(ros, name, **arguments):
+    command = ['ros2', 'launch', 'mot_ros', f'{name}.launch.py']
+    return ros.run(command + [f'{key}:={value}' for key, value in arguments.items()])
+
+
+def test_the_demo_draws_and_ends(ros, tmp_path, colour_model):
+    drawn = ros.collect('tracks_image', Image)
+    video = write_video(tmp_path / 'my clip.avi', 30)
+    run = launch(
+        ros, 'demo', namespace=ros.namespace, source=video, model=colour_model, pipeline=True
+    )
+    ros.wait(lambda: drawn and run.poll() is not None)
+    assert run.returncode == 0
+
+
+def test_each_camera_is_tracked(ros, tmp_path, colour_model):
+    cameras = {name: {'namespace': f'{ros.namespace}/{name}', 'image': 'raw'} for name in 'ab'}
+    content = {'defaults': {'model': str(colour_model), 'pipeline': 'true'}, 'cameras': cameras}
+    (tmp_path / 'cameras.yaml').write_text(str(content))
+    run = launch(ros, 'cameras', cameras=tmp_path / 'cameras.yaml')
+    for name in cameras:
+        track = ros.link(f'{name}/raw', Image, f'{name}/tracks', probe=image(draw({})))
+        assert ids(track(image(walking(0)))) == {'1', '2'}
+    run.send_signal(signal.SIGINT)
+    assert run.wait(30) == 0
+
+
+def test_a_bad_configuration_is_not_restarted(ros):
+    run = launch(ros, 'tracking', namespace=ros.namespace, model='missing.onnx', pipeline=True)
+    run.wait(30)
+    assert run.log.count('is not a file') == 1 and 'is not restarted' in run.log
+
+
+def test_a_replay_fails_with_its_nodes(ros, colour_model):
+    run = launch(ros, 'replay', namespace=ros.namespace, bag='missing.mcap', model=colour_model)
+    assert run.wait(30) != 0 and 'does not exist' in run.log

@@ -1,0 +1,161 @@
+"""detector_node, as a process, over DDS."""
+
+import array
+
+import pytest
+
+pytest.importorskip('rclpy')
+pytest.importorskip('onnx')
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import String
+from support.models import write_colour_model, write_mean_colour_model
+from support.pictures import BOXES, COLOUR_ENCODINGS, GREY_ENCODINGS, draw
+from support.ros import BEST_EFFORT, Link, by_class, compressed, image, seconds, stamped
+from vision_msgs.msg import LabelInfo
+
+
+def is_right(answer, boxes=BOXES, pixels=1.5):
+    return by_class(answer) == {name: pytest.approx(box, abs=pixels) for name, box in boxes.items()}
+
+
+def camera(ros):
+    return ros.link('image', Image, 'detections', probe=image(draw()))
+
+
+def test_any_encoding_and_size_gives_the_same_boxes(ros, tmp_path):
+    ros.start('detector', model=write_colour_model(tmp_path / 'm.onnx', size=(640, 640)))
+    detect = camera(ros)
+    for stamp, encoding in enumerate(COLOUR_ENCODINGS + GREY_ENCODINGS, 1):
+        answer = detect(image(draw(), stamp, encoding, padding=stamp % 3, big_endian=stamp % 2))
+        assert is_right(answer, {} if encoding in GREY_ENCODINGS else BOXES), encoding
+    for stamp, size in enumerate([(250, 701), (701, 333)], 100):
+        answer = detect(image(draw(size=size), stamp))
+        assert is_right(answer, pixels=1)
+    assert all(entry.header == answer.header for entry in answer.detections)
+
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    infos = ros.collect('label_info', LabelInfo, latched)
+    assert [entry.class_name for entry in ros.wait(lambda: infos)[0].class_map] == list(BOXES)
+
+
+def test_cameras_come_late_and_change_their_qos_and_type(ros, colour_model):
+    ros.start('detector', model=colour_model)
+    assert ros.status('detector')['provider'].endswith('ExecutionProvider')
+    answers, small = ros.collect('detections'), {'red': (10, 10, 60, 70)}
+    picture = draw(small, (90, 120))
+    for qos, message in [
+        (BEST_EFFORT, image(picture)),
+        (10, image(picture)),
+        (BEST_EFFORT, image(picture)),
+    ]:
+        link = Link(ros, ros.publisher('image', type(message), qos), answers)
+        link.warm_up(message)
+        assert is_right(answers[-1], small)
+        ros.node.destroy_publisher(link.publisher)
+
+
+def test_compressed_images(ros, colour_model):
+    ros.start('detector', model=colour_model)
+    ros.status('detector')
+    detect = ros.link('image', CompressedImage, 'detections', probe=compressed(draw()))
+    cut = compressed(draw())
+    cut.data = cut.data[:900]
+    detect.publisher.publish(cut)
+    assert 'cut off' in ros.status('detector', lambda s: s['rejected'] == '1')['message']
+    assert is_right(detect(compressed(draw(), 2, 'jpg')))
+    assert is_right(detect(compressed(draw(), 3, 'png')))
+
+
+def test_every_large_frame_of_a_reliable_camera_arrives(ros, colour_model):
+    ros.start('detector', model=colour_model)
+    detect, large = camera(ros), image(draw(size=(1080, 1920)))
+    assert [seconds(detect(stamped(large, n))) for n in range(1, 101)] == list(range(1, 101))
+
+
+def test_silence_names_the_topics_that_exist(ros, colour_model):
+    ros.publisher('front/image_raw', Image)
+    node = ros.start('detector', model=colour_model, stale_timeout=0.2)
+    status = ros.status('detector', lambda s: 'front/image_raw' in s['message'])
+    assert status['level'] == 1 and f'{ros.namespace}/image:' in status['message']
+    assert f'no input on {ros.namespace}/image' in node.log
+
+
+def test_a_topic_of_another_type_is_named(ros, colour_model):
+    ros.publisher('image', String)
+    ros.start('detector', model=colour_model, stale_timeout=0.2)
+    assert ros.status('detector', lambda s: 'std_msgs/msg/String' in s['message'])['level'] == 1
+
+
+def test_bad_frames_get_a_throttled_warning(ros, colour_model):
+    node = ros.start('detector', model=colour_model)
+    detect, short, huge = camera(ros), image(draw()), image(draw())
+    short.data, huge.width = array.array('B', bytes(10)), 2**31
+    for count, bad in enumerate([short, Image(), huge, b'\0\1\0\0\xff\xff\xff\xff'], 1):
+        detect.publisher.publish(bad)
+        assert is_right(detect(image(draw(), count)))
+    ros.wait(lambda: 'input rejected' in node.log, lambda: detect.publisher.publish(short))
+    assert ros.status('detector', lambda s: s['rejected'] != '0')['level'] == 1
+    assert node.log.count('input rejected') < 3
+
+
+def test_under_overload_the_newest_frame_wins_and_services_answer(ros, tmp_path):
+    ros.start('detector', model=write_colour_model(tmp_path / 'm.onnx', ballast=2000), threads=1)
+    detect, frame, sent = camera(ros), image(draw()), []
+
+    def send():
+        sent.append(len(sent) + 1)
+        detect.publisher.publish(stamped(frame, sent[-1]))
+
+    ros.wait(lambda: len(sent) >= 60, send, period=1 / 60)
+    answered = len(detect.answers)
+    assert ros.get('detector', 'threads') == 1
+    ros.wait(lambda: seconds(detect.answers[-1]) == sent[-1])
+    # One answer may be on its way, one frame in the model, and one waiting.
+    assert len(detect.answers) - answered <= 3
+    status = ros.status(
+        'detector', lambda s: int(s['received']) == int(s['processed']) + int(s['dropped'])
+    )
+    assert int(status['dropped']) > 0 and float(status['latency_ms']) > 0
+
+
+def test_thresholds_and_classes_change_at_run_time(ros, colour_model):
+    ros.start('detector', model=colour_model, nms_threshold=1, classes=[''])
+    detect = camera(ros)
+    for stamp, (name, value, kept) in enumerate(
+        [
+            ('classes', ['RED', 'blue'], {'red', 'blue'}),
+            ('classes', [1], {'green'}),
+            ('classes', [''], set(BOXES)),
+            ('score_threshold', 1, set()),
+            ('score_threshold', 0.5, set(BOXES)),
+        ],
+        1,
+    ):
+        assert ros.set('detector', name, value).successful
+        assert by_class(detect(image(draw(), stamp))).keys() == kept
+    for name, value, reason in [
+        ('classes', ['gren'], "did you mean 'green'"),
+        ('score_threshold', 1.5, 'from 0 to 1'),
+        ('score_treshold', 0.95, "did you mean 'score_threshold'"),
+        ('model', 'other.onnx', 'cannot change'),
+    ]:
+        result = ros.set('detector', name, value)
+        assert not result.successful and (reason in result.reason or 'range' in result.reason)
+    assert ros.get('detector', 'score_threshold') == 0.5
+    assert is_right(detect(image(draw(), 9)))
+
+
+def test_a_bad_configuration_ends_the_node_with_one_line(ros, colour_model, tmp_path):
+    classifier = write_mean_colour_model(tmp_path / 'classifier.onnx')
+    cases = {
+        'is not a file': {'model': 'missing.onnx'},
+        'classifier': {'model': classifier},
+        "did you mean 'score_threshold'": {'model': colour_model, 'score_treshold': 0.5},
+        'from 0 to 1': {'model': colour_model, 'score_threshold': 50},
+    }
+    for cause, node in {
+        cause: ros.start('detector', **values) for cause, values in cases.items()
+    }.items():
+        assert node.wait(60) == 2
+        assert cause in node.log and len(node.log.splitlines()) == 1

@@ -1,0 +1,108 @@
+"""locator_node, as a process, over DDS."""
+
+import array
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+pytest.importorskip('rclpy')
+from geometry_msgs.msg import TransformStamped
+from sensor_msgs.msg import CameraInfo, Image, MultiDOFJointState
+from support.depth_scenes import CAMERA, box_of, facing_surface, pose, render
+from support.ros import detections, ids, seconds, stamped
+from vision_msgs.msg import Detection3DArray
+from visualization_msgs.msg import Marker, MarkerArray
+
+PERSON = np.array([4.0, 0.3])
+
+
+def xyz(point):
+    return np.array([point.x, point.y, point.z])
+
+
+class Robot:
+    """Publishes a rendered scene, and collects what the locator makes of it."""
+
+    def __init__(self, ros, encoding='16UC1', tf=None):
+        self.ros, self.encoding, self.tf, self.rng = ros, encoding, tf, np.random.default_rng(0)
+        self.tracks, self.depth = ros.publisher('tracks'), ros.publisher('depth', Image)
+        self.info = ros.publisher('camera_info', CameraInfo)
+        self.boxes = ros.collect('tracks_3d', Detection3DArray)
+        self.states = ros.collect('track_states', MultiDOFJointState)
+        self.markers = ros.collect('track_markers', MarkerArray)
+        self.stamp = 100.0
+
+    def connect(self):
+        def is_connected():
+            return self.states and self.markers and self.boxes and self.boxes[-1].detections
+
+        self.ros.wait(is_connected, lambda: self.publish(pose(), ['probe']))
+
+    def publish(self, at, names):
+        self.stamp = round(self.stamp + 0.1, 6)
+        self.info.publish(CameraInfo(width=640, height=480, k=CAMERA.matrix.ravel()))
+        if self.tf:
+            self.tf(self._transform(at))
+        if self.encoding:
+            self.depth.publish(stamped(self._depth(at), self.stamp + 0.02))
+        boxes = [box_of(PERSON, at, self.rng).tolist() for _ in names]
+        self.tracks.publish(detections(boxes, self.stamp, ids=names))
+
+    def see(self, at, names=('7',)):
+        self.publish(at, names)
+        self.ros.wait(lambda: seconds(self.boxes[-1]) == seconds(self.states[-1]) == self.stamp)
+        return self.boxes[-1], self.states[-1]
+
+    def _depth(self, at):
+        depth = render([PERSON], at, self.rng, scale=0.25)
+        if self.encoding == '16UC1':
+            depth = (np.nan_to_num(depth) * 1000).astype('<u2')
+        layout = {'height': len(depth), 'width': depth.shape[1], 'step': depth[0].nbytes}
+        return Image(encoding=self.encoding, data=array.array('B', depth.tobytes()), **layout)
+
+    def _transform(self, at):
+        message = stamped(TransformStamped(child_frame_id='camera'), self.stamp, 'odom')
+        t, q = message.transform.translation, message.transform.rotation
+        t.x, t.y, t.z = at.translation.tolist()
+        q.x, q.y, q.z, q.w = Rotation.from_matrix(at.rotation).as_quat().tolist()
+        return message
+
+
+@pytest.mark.parametrize('encoding', ['16UC1', '32FC1'])
+def test_results_in_the_frame_of_the_camera(ros, encoding):
+    ros.start('locator')
+    robot = Robot(ros, encoding)
+    robot.connect()
+    boxes, states = [robot.see(pose()) for _ in range(12)][-1]
+    truth = pose().to_camera(facing_surface(PERSON, pose()))
+    assert (boxes.header.frame_id, ids(boxes), states.joint_names) == ('camera', {'7'}, ['7'])
+    assert xyz(boxes.detections[0].bbox.center.position) == pytest.approx(truth, abs=0.1)
+    assert xyz(states.transforms[0].translation) == pytest.approx(truth, abs=0.1)
+    assert 0 < boxes.detections[0].results[0].pose.covariance[14] < 0.01
+
+    assert not robot.see(pose(), [])[0].detections
+    ros.wait(lambda: {m.action for m in robot.markers[-1].markers} == {Marker.DELETE})
+    shown, removed = ({(m.ns, m.id) for m in array.markers} for array in robot.markers[-2:])
+    assert shown == removed and len(shown) == 3
+
+
+@pytest.mark.parametrize('encoding', ['16UC1', None], ids=['depth', 'ground'])
+def test_someone_who_stands_has_no_velocity_while_the_robot_drives(ros, encoding):
+    tf2_ros = pytest.importorskip('tf2_ros')
+    ros.start('locator', target_frame='odom')
+    robot = Robot(ros, encoding, tf2_ros.TransformBroadcaster(ros.node).sendTransform)
+    robot.connect()
+    for number in range(20):
+        boxes, states = robot.see(at := pose(0.05 * number, 0, 0.01 * number))
+    assert boxes.header.frame_id == 'odom'
+    assert xyz(states.transforms[0].translation) == pytest.approx(
+        facing_surface(PERSON, at), abs=0.1
+    )
+    assert np.linalg.norm(xyz(states.twist[0].linear)) < 0.15
+
+    broadcast, robot.tf = robot.tf, None
+    robot.publish(pose(), ['7'])
+    assert ros.status('locator', lambda s: 'no transform' in s['message'])['level'] == 1
+    robot.tf = broadcast
+    assert ids(robot.see(at)[0]) == {'7'}

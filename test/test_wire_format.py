@@ -1,0 +1,69 @@
+"""Our own Detection2DArray bytes, held equal to rclpy's."""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+pytest.importorskip('rclpy')
+from rclpy.serialization import deserialize_message, serialize_message
+from support.ros import detections, hypothesis, stamped
+from vision_msgs import msg
+
+from mot_ros.errors import InputError
+from mot_ros.messages import cdr
+from mot_ros.messages.detections import from_message, to_message
+from mot_ros.nodes import wire
+from mot_ros.recordings.bag_types import standard_types
+
+names = st.text(st.characters(blacklist_characters='\0', blacklist_categories=['Cs']), max_size=9)
+numbers = st.floats(-1e6, 1e6)
+
+
+@st.composite
+def arrays(draw):
+    boxes = draw(st.lists(st.tuples(*[numbers] * 4), max_size=4))
+    message = detections(boxes, draw(st.integers(0, 2**31 - 1)), draw(names))
+    for detection in message.detections:
+        stamped(detection, 1, draw(names)).id = draw(names)
+        detection.results = draw(st.lists(st.builds(hypothesis, names, numbers), max_size=3))
+        for result in detection.results:
+            result.pose.pose.position.z = result.pose.covariance[7] = draw(numbers)
+    return message
+
+
+@given(arrays())
+def test_reading_and_writing_equal_rclpy(message):
+    expected, found = from_message(message), cdr.decode(serialize_message(message))
+    assert (found.header, found.rows()) == (expected.header, expected.rows())
+    assert deserialize_message(cdr.encode(found), msg.Detection2DArray) == to_message(found, msg)
+
+
+@settings(max_examples=200)
+@given(arrays(), st.dictionaries(st.integers(2, 900), st.integers(0, 255)), st.integers(0, 3000))
+def test_damaged_bytes_are_read_or_refused(message, damage, length):
+    data = bytearray(serialize_message(message))
+    for place, value in damage.items():
+        data[place % len(data)] = value
+    try:
+        assert cdr.encode(cdr.decode(bytes(data[:length])))
+    except InputError as error:
+        assert '\n' not in str(error)
+
+
+def test_the_shortcut_is_taken_only_for_the_known_layout(monkeypatch):
+    assert wire.layout_is_known.__wrapped__()
+    monkeypatch.setattr(cdr, '_BOX', cdr.struct.Struct('<4d'))
+    assert not wire.layout_is_known.__wrapped__()
+
+
+@pytest.mark.parametrize('name', ['Detection2DArray', 'Detection3DArray', 'LabelInfo'])
+def test_the_installed_types_have_the_hashes_of_our_layouts(name):
+    prefix = next(folder for folder in Path(msg.__file__).parents if (folder / 'share').is_dir())
+    description = prefix / 'share' / 'vision_msgs' / 'msg' / f'{name}.json'
+    if not description.exists():
+        pytest.skip('type hashes came after Humble')
+    installed = json.loads(description.read_text())['type_hashes'][0]
+    assert installed['hash_string'] == standard_types().hash_rihs01(installed['type_name'])
