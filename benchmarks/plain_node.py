@@ -1,11 +1,10 @@
 """The peer of tracker_node: pyxtrackers in an rclpy node, written the usual way."""
 
 import sys
-from contextlib import suppress
 
 import numpy as np
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.signals import SignalHandlerOptions
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
 
 
@@ -13,7 +12,7 @@ def main(peer_packages: str) -> None:
     sys.path.append(peer_packages)
     import pyxtrackers
 
-    rclpy.init()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, tracker = rclpy.create_node('plain'), pyxtrackers.BYTETracker()
     publisher = node.create_publisher(Detection2DArray, 'tracks', 10)
 
@@ -37,8 +36,7 @@ def main(peer_packages: str) -> None:
         publisher.publish(answer)
 
     node.create_subscription(Detection2DArray, 'detections', track, 10)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+    rclpy.spin(node)
 
 
 if __name__ == '__main__':

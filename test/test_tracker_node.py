@@ -25,12 +25,12 @@ def test_untidy_time(ros):
     ros.start('tracker', use_sim_time=True)
     track = tracker(ros)
 
-    def play(camera, stamps, boxes=(box(100),)):
-        return ids(*(track(detections(boxes, stamp, camera)) for stamp in stamps))
+    def play(camera, stamps, count=1):
+        return ids(*(track(detections([box(100)] * count, stamp, camera)) for stamp in stamps))
 
     first = play('loop', np.arange(50) / 10)
     second = play('loop', np.arange(50) / 10)
-    assert not play('loop', 5 + np.arange(100) / 10, [])
+    assert not play('loop', 5 + np.arange(100) / 10, count=0)
     third, after_silence = play('loop', [15, 15.1, 15.2]), play('loop', [25, 25.1, 25.2])
     assert [first, second, third, after_silence] == [{'1'}, {'2'}, {'3'}, {'4'}]
     assert play('swaps', [1, 1.1, 1.2, 1.4, 1.3, 1.5, 1.5, 1.6]) == {'5'}

@@ -1,6 +1,7 @@
-"""Our own Detection2DArray bytes, held equal to rclpy's."""
+"""Our own reading and writing of messages, held equal to rclpy's."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 pytest.importorskip('rclpy')
 from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Image
 from support.ros import detections, hypothesis, stamped
 from vision_msgs import msg
 
@@ -51,6 +53,15 @@ def test_damaged_bytes_are_read_or_refused(message, damage, length):
         assert cdr.encode(cdr.decode(bytes(data[:length])))
     except InputError as error:
         assert '\n' not in str(error)
+
+
+@given(names, names, st.binary(max_size=9), st.integers(0, 1), st.integers(0, 60))
+def test_images_are_read_as_rclpy_reads_them(frame_id, encoding, pixels, order, length):
+    layout = {'height': 3, 'width': 5, 'encoding': encoding, 'is_bigendian': order, 'step': 7}
+    data = serialize_message(stamped(Image(data=list(pixels), **layout), 1, frame_id))
+    assert cdr.read_image(data) == cdr.RawImage(data=pixels, **layout)
+    with suppress(InputError):
+        assert pixels.startswith(cdr.read_image(data[:length]).data)
 
 
 def test_the_shortcut_is_taken_only_for_the_known_layout(monkeypatch):

@@ -1,10 +1,12 @@
-"""Detection2DArray straight from and to its bytes, in the layout of vision_msgs 4.
+"""Detection2DArray, in the layout of vision_msgs 4, and Image, straight from their bytes.
 
-rclpy builds a dozen objects for each box, which costs many times the tracking itself.
+rclpy builds a dozen objects for each box, which costs many times the tracking itself, and it copies
+each image twice.
 In CDR, four bytes name the encoding, and each number is aligned to its size, counted from there.
 """
 
 import struct
+from typing import NamedTuple
 
 from mot_ros.errors import InputError
 from mot_ros.limits import MAX_NAME_BYTES
@@ -27,6 +29,28 @@ def read_header(data: bytes) -> Header:
     except (IndexError, struct.error):
         raise InputError(_MALFORMED) from None
     return Header(sec * 10**9 + nanosec, _text(data, 16, length))
+
+
+class RawImage(NamedTuple):
+    height: int
+    width: int
+    encoding: str
+    is_bigendian: int
+    step: int
+    data: memoryview
+
+
+def read_image(data: bytes) -> RawImage:
+    """A little-endian Image, whose pixels stay where they are."""
+    try:
+        at = (19 + _COUNT.unpack_from(data, 12)[0]) & -4
+        height, width, length = struct.unpack_from('<3I', data, at)
+        encoding, at = _text(data, at + 12, length), at + 12 + length
+        is_bigendian, at = data[at], (at + 4) & -4
+        step, size = struct.unpack_from('<2I', data, at)
+    except (IndexError, struct.error):
+        raise InputError(_MALFORMED) from None
+    return RawImage(height, width, encoding, is_bigendian, step, memoryview(data)[at + 8 :][:size])
 
 
 def decode(data: bytes) -> BoxArray:

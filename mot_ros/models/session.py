@@ -100,7 +100,7 @@ def _open(path: Path, params: DeviceParams, name: str) -> Any:
     options.intra_op_num_threads = params.threads
     options.log_severity_level = 4  # errors reach us as exceptions
     # Idle threads would otherwise spin between frames.
-    options.add_session_config_entry('session.intra_op.allow_spinning', '0')
+    options.add_session_config_entry('session.force_spinning_stop', '1')
     available = [p for p in _PROVIDERS[params.device] if p in runtime.get_available_providers()]
     providers = [(provider, provider_options(provider, path)) for provider in available]
     try:

@@ -28,6 +28,8 @@ class Received(NamedTuple):
         return cdr.read_header(self.data)
 
     def message(self) -> Any:
+        if self.kind is Image and self.data.startswith(cdr.LITTLE_ENDIAN):
+            return cdr.read_image(self.data)
         try:
             return deserialize_message(self.data, self.kind)
         except Exception as error:  # the type differs between ROS releases

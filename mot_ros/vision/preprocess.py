@@ -43,7 +43,7 @@ class Fitting:
         self._scale = np.array([new_width / width, new_height / height] * 2, np.float32)
         self._corner = np.array([width, height] * 2, np.float32)
         self._resized = np.empty((new_height, new_width, 3), np.uint8)
-        self._plane = np.empty((new_height, new_width), np.uint8)
+        self._planes = list(np.empty((3, new_height, new_width), np.uint8))
         self._input = np.empty((1, 3, *input_size), np.float32)
         self._input[0] = ((_PADDING - np.array(style.mean)) / style.deviation)[:, None, None]
         self._window = self._input[0, :, top : top + new_height, left : left + new_width]
@@ -51,13 +51,12 @@ class Fitting:
     def to_input(self, image: Array) -> Array:
         """The batch of one image. It is overwritten by the next call."""
         if image.shape != self._resized.shape:
-            image = cv2.resize(image, self._plane.shape[::-1], self._resized)
-        style = self.style
-        for channel, target in enumerate(self._window):
-            plane = cv2.extractChannel(image, 2 - channel if style.rgb else channel, self._plane)
-            np.multiply(plane, np.float32(1 / style.deviation[channel]), out=target)
-            if style.mean[channel]:
-                target -= style.mean[channel] / style.deviation[channel]
+            image = cv2.resize(image, self._resized.shape[1::-1], self._resized)
+        style, planes = self.style, cv2.split(image, self._planes)
+        steps = planes[:: -1 if style.rgb else 1], self._window, style.mean, style.deviation
+        for plane, target, mean, deviation in zip(*steps, strict=True):
+            # OpenCV's only call that converts, scales and shifts in one pass.
+            cv2.addWeighted(plane, 1 / deviation, plane, 0, -mean / deviation, target, cv2.CV_32F)
         return self._input
 
     def to_image(self, xyxy: Array) -> Array:
