@@ -21,6 +21,7 @@ from mot_ros.vision.detector import DetectorParams
 Group = type[Parameters]
 
 ROS_OWN = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
+_NODES = ('detector', 'tracker', 'pipeline', 'locator')
 _MISSPELT = 0.8  # difflib's similarity
 
 log = logging.getLogger(__name__)
@@ -60,6 +61,9 @@ class PlayerParams(Parameters):
     loop: bool = parameter(False, 'Start again at the end.')
     max_frames: int = parameter(0, 'End a pass after this many frames; 0 plays all.', (0, 10**9))
     publish_clock: bool = parameter(False, 'Publish /clock; use_sim_time implies it.', fixed=True)
+    wait_for_stack: bool = parameter(
+        False, 'Start only when nodes lead from here to tracks; lockstep implies it.', fixed=True
+    )
     lockstep: bool = parameter(False, "Wait for each frame's tracks before the next.", fixed=True)
     listeners: int = parameter(
         0, 'Other subscribers of tracks to wait for before a lock-step run.', (0, 100), fixed=True
@@ -102,7 +106,7 @@ def read_params_file(path: Path, wanted: Iterable[str]) -> dict[str, Any]:
         raise InputError(f"'{path}' holds no parameters; see config/tracking.yaml for the form")
     general: dict[str, Any] = {}
     specific: dict[str, Any] = {}
-    for node, values in list(_sections(content, '')) or [('/**', content)]:
+    for node, values in _ours(list(_sections(content, ''))) or [('/**', content)]:
         if node.strip('/') == '**':
             general |= values
             continue
@@ -110,6 +114,18 @@ def read_params_file(path: Path, wanted: Iterable[str]) -> dict[str, Any]:
             if specific.setdefault(name, value) != value and name in wanted:
                 raise InputError(f"nodes in '{path}' differ in {name}; choose with --set {name}=")
     return general | specific
+
+
+def _ours(sections: list[tuple[str, dict[str, Any]]]) -> list[tuple[str, dict[str, Any]]]:
+    """Without other packages' nodes. A renamed one of ours is told by its parameters."""
+    known = {*names_of(ALL_GROUPS), *ROS_OWN}
+    named = [node for node, _ in sections if any(name in node.split('/')[-1] for name in _NODES)]
+    kept = [
+        (node, values)
+        for node, values in sections
+        if node in named or node.endswith('*') or (not named and values.keys() <= known)
+    ]
+    return kept or sections
 
 
 def _sections(content: dict[str, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,15 +1,17 @@
 """Which nodes a launch starts, as plain data. The launch files stay thin, and this is testable."""
 
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from mot_ros.errors import InputError, unknown
 from mot_ros.files import read_yaml
 from mot_ros.parameters import as_boolean
-from mot_ros.settings import ALL_GROUPS, read_params_file
+from mot_ros.settings import ALL_GROUPS, PlayerParams, read_params_file
 
 STACK_ARGUMENTS = {
     'image': 'Camera topic, raw or compressed',
@@ -37,6 +39,8 @@ PLAYER_ARGUMENTS = {
 _TOPICS = ('image', 'depth', 'camera_info')
 _SPECS = {name: spec for group in ALL_GROUPS for name, spec in group.specs().items()}
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class NodePlan:
@@ -45,6 +49,15 @@ class NodePlan:
     files: list[str]
     values: dict[str, Any]  # they win over the files
     remappings: dict[str, str]
+
+
+def pick_arguments(configurations: Mapping[str, str], declared: Collection[str]) -> dict[str, str]:
+    """The declared arguments, and any parameter of the stack. Others may be an outer launch's."""
+    known = {*declared, *_SPECS.keys() - PlayerParams.specs().keys()}
+    for name in configurations.keys() - known:
+        if get_close_matches(name, known, cutoff=0.9):
+            log.warning('ignoring %s', unknown('argument', name, known))
+    return {name: value for name, value in configurations.items() if name in known}
 
 
 def plan_stack(
@@ -63,6 +76,9 @@ def plan_stack(
     }
     if 'use_sim_time' in given:
         values['use_sim_time'] = _is_true(given, 'use_sim_time')
+
+    if play:
+        values['wait_for_stack'] = True
 
     names = ['pipeline'] if _is_true(given, 'pipeline') else ['detector', 'tracker']
     names += ['visualizer'] * _is_true(given, 'visualize') + ['player'] * play

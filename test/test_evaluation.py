@@ -97,3 +97,9 @@ def test_the_default_tracker_keeps_its_accuracy(shared, mot, tmp_path, name, lea
         'Pooled'
         in mot('eval', tmp_path, '--truth', shared / 'data' / name, '--min-hota', least).out
     )
+
+
+def test_runs_that_may_count_differently_get_a_warning(mot, tmp_path):
+    truth = write(tmp_path / 'truth.txt', [(n, 1, 0, 1) for n in range(5)])
+    result = write(tmp_path / 'result.txt', [(n, 1, 0, 1) for n in range(2, 5)])
+    assert 'has a frame 0' in mot('eval', result, '--truth', truth).err

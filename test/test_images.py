@@ -171,3 +171,10 @@ def test_the_buffer_pairs_by_stamp_within_its_bytes():
     assert buffer.find(Header(50 * 10**8)) == 50
     assert buffer.find(Header(60 * 10**8 + 5)) is None
     assert buffer.find(Header(60 * 10**8 + 5), tolerance=0.01) == 60
+
+
+def test_one_camera_never_gets_the_image_of_another():
+    buffer = StampBuffer(max_bytes=500)
+    buffer.add(Header(1, 'left'), 'image', size=10)
+    assert buffer.find(Header(1, 'renamed')) == buffer.find(Header(1, 'left')) == 'image'
+    assert buffer.find(Header(1, 'right')) is None

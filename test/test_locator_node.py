@@ -8,12 +8,14 @@ from scipy.spatial.transform import Rotation
 
 pytest.importorskip('rclpy')
 from geometry_msgs.msg import TransformStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, MultiDOFJointState
 from support.depth_scenes import CAMERA, box_of, facing_surface, pose, render
 from support.ros import detections, ids, seconds, stamped
 from vision_msgs.msg import Detection3DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
+INFO = CameraInfo(width=640, height=480, k=CAMERA.matrix.ravel())
 PERSON = np.array([4.0, 0.3])
 
 
@@ -27,7 +29,10 @@ class Robot:
     def __init__(self, ros, encoding='16UC1', tf=None):
         self.ros, self.encoding, self.tf, self.rng = ros, encoding, tf, np.random.default_rng(0)
         self.tracks, self.depth = ros.publisher('tracks'), ros.publisher('depth', Image)
-        self.info = ros.publisher('camera_info', CameraInfo)
+        self.latched = encoding == '32FC1'  # some drivers publish their calibration only once
+        once = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.info = ros.publisher('camera_info', CameraInfo, once if self.latched else 10)
+        self.info.publish(INFO)
         self.boxes = ros.collect('tracks_3d', Detection3DArray)
         self.states = ros.collect('track_states', MultiDOFJointState)
         self.markers = ros.collect('track_markers', MarkerArray)
@@ -41,7 +46,8 @@ class Robot:
 
     def publish(self, at, names):
         self.stamp = round(self.stamp + 0.1, 6)
-        self.info.publish(CameraInfo(width=640, height=480, k=CAMERA.matrix.ravel()))
+        if not self.latched:
+            self.info.publish(INFO)
         if self.tf:
             self.tf(self._transform(at))
         if self.encoding:

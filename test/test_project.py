@@ -13,7 +13,7 @@ from support import ROOT
 from mot_ros.errors import InputError
 from mot_ros.recordings.bag_types import standard_types
 from mot_ros.settings import ALL_GROUPS, read_params_file
-from mot_ros.stack import plan_cameras, plan_stack
+from mot_ros.stack import pick_arguments, plan_cameras, plan_stack
 from mot_ros.tracking import ALGORITHMS
 
 DEFAULTS = ROOT / 'config' / 'tracking.yaml'
@@ -120,6 +120,12 @@ def test_arguments_choose_the_nodes(arguments, names):
 def test_bad_arguments_stop_the_launch(arguments, message):
     with pytest.raises(InputError, match=message):
         plan_stack(arguments, DEFAULTS)
+
+
+def test_any_parameter_is_an_argument_but_those_of_an_outer_launch_are_not(caplog):
+    given = {'image': '/cam', 'threads': '2', 'map': 'a.yaml', 'rate': 'fast', 'algoritm': 'sort'}
+    assert pick_arguments(given, ['image']) == {'image': '/cam', 'threads': '2'}
+    assert "did you mean 'algorithm'" in caplog.text
 
 
 def test_each_camera_gets_a_stack():

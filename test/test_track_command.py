@@ -156,6 +156,14 @@ def test_set_wins_over_the_file(track, tmp_path):
     assert "did you mean 'min_score'" in track(text(), '--set', 'min_scor=1', code=2)
 
 
+def test_the_nodes_of_other_packages_in_a_file_are_left_alone(track, tmp_path):
+    others = 'usb_cam: {ros__parameters: {device: /dev/video0}}\nmap: {ros__parameters: {mode: a}}'
+    (params := tmp_path / 'p.yaml').write_text(
+        others + '\ntracker: {ros__parameters: {min_score: 1}}'
+    )
+    assert not track(text(), '--params', params)
+
+
 def test_an_input_is_never_overwritten(mot, tmp_path):
     (source := tmp_path / 'det.txt').write_text(text())
     (tmp_path / 'link.txt').symlink_to(source)

@@ -84,6 +84,13 @@ def test_ids_survive_untidy_stamps(algorithm, fault):
 
 
 @every_algorithm
+def test_a_stamp_may_return_from_a_burst(algorithm):
+    crowd = [frame(*(box(100 * k + n) for k in range(4))) for n in range(7)]
+    stamps = [0.8, 0.9, 1.0, 1.003, 1.006, 1.0, 1.1]
+    assert all_ids(play(create_tracker(algorithm), crowd, stamps)) == {1, 2, 3, 4}
+
+
+@every_algorithm
 def test_bad_boxes_leave_a_good_track_untouched(algorithm):
     bad = [[5, 5, 5, 5], [50, 50, 10, 10], [np.nan] * 4, [0, 0, np.inf, np.inf], [0, 0, 1e300, 9]]
     clean = play(create_tracker(algorithm), (frame(box(100 + n)) for n in range(20)))

@@ -27,6 +27,11 @@ def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument('--topic', help='the topic to read, if a bag has several candidates')
 
 
+def names_model(options: argparse.Namespace) -> bool:
+    """Whether the command line itself, and not just a parameter file, asks for a model."""
+    return bool(options.model) or any(s.partition('=')[0].strip() == 'model' for s in options.set)
+
+
 def parameter_values(
     options: argparse.Namespace, groups_for: Callable[[Mapping[str, Any]], list[Group]]
 ) -> dict[str, Any]:

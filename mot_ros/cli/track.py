@@ -7,7 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mot_ros.cli.options import add_parameter_arguments, bounded, parameter_values, progress
+from mot_ros.cli.options import (
+    add_parameter_arguments,
+    bounded,
+    names_model,
+    parameter_values,
+    progress,
+)
 from mot_ros.errors import InputError
 from mot_ros.pipeline import Tracking, detect
 from mot_ros.recordings import outputs, sequences
@@ -64,7 +70,7 @@ def run(options: argparse.Namespace) -> int:
             f"'{options.input}' holds many sequences; --output a folder, without --detections"
         )
     reading = sequences.Options(
-        options.fps, options.detections, bool(options.model), options.score_range
+        options.fps, options.detections, names_model(options), options.score_range
     )
     job = _Job(options, values)
     for path in many or [options.input]:
@@ -125,7 +131,7 @@ class _Job:
                     f"'{path}' needs images to draw on; track the video with --detections, "
                     'or a bag with --image-topic'
                 )
-        if self.options.keep_input and not any(map(outputs.is_bag, paths)):
+        if self.options.keep_input and not any(map(outputs.names_bag, paths)):
             raise InputError('--keep-input is for bags; add an --output that ends in .mcap')
-        if recording.has_detections and (self.options.model or self.values.get('classes')):
+        if recording.has_detections and (names_model(self.options) or self.values.get('classes')):
             log.warning('%s has detections, so model and classes are unused', recording.name)

@@ -1,5 +1,6 @@
 """Reads a result and its truth, in any format, and lines their frames up."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ from mot_ros.recordings.sequences import is_sequence, read_info
 
 _SAME_STAMP = 2_000  # nanoseconds; JSON's seconds hold no finer
 _NOTHING = Objects(np.zeros(0, object), np.zeros((0, 4)))
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,18 @@ def align(truth: Run, result: Run, benchmark: str = 'auto') -> Aligned:
         return _by_stamp(truth, result)
     numbers = sorted(truth.objects.keys() | result.objects.keys())
     pairs = [(truth.objects.get(n, _NOTHING), result.objects.get(n, _NOTHING)) for n in numbers]
+    if (
+        truth.table
+        and result.table
+        and truth.table.counted_from_zero != result.table.counted_from_zero
+    ):
+        zero, one = (truth, result) if truth.table.counted_from_zero else (result, truth)
+        log.warning(
+            "'%s' has a frame 0, and is compared with frame 1 of '%s', which has none; "
+            'if both count alike, add 1 to the frames of both',
+            zero.path,
+            one.path,
+        )
     if table := truth.table:
         folder = truth.path.absolute().parent.parent
         length = read_info(folder).length if truth.path.parent.name == 'gt' else None

@@ -9,6 +9,7 @@ from mot_ros.errors import InputError
 from mot_ros.limits import MAX_IMAGE_PIXELS, MAX_IMAGE_SIDE
 from mot_ros.types import Array
 
+SIGNATURES = _PNG, _JPEG, *_TIFF = b'\x89PNG', b'\xff\xd8', b'II*\0', b'MM\0*'
 _JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _TIFF_SHORT, _TIFF_WIDTH, _TIFF_HEIGHT = 3, 256, 257
 _DAMAGED = 'the compressed image is cut off or damaged; check the camera and the link'
@@ -24,12 +25,16 @@ def check_image_size(width: int, height: int) -> None:
         )
 
 
-def decode_file(data: bytes) -> Array:
-    """The pixels as stored: grey or BGR, 8 or 16 bit, and not turned by any EXIF tag."""
+def check_file(data: bytes) -> None:
     try:
         check_image_size(*_size(data))
     except (struct.error, IndexError, KeyError):
         raise InputError(_DAMAGED) from None
+
+
+def decode_file(data: bytes) -> Array:
+    """The pixels as stored: grey or BGR, 8 or 16 bit, and not turned by any EXIF tag."""
+    check_file(data)
     flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
     pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     if pixels is None or pixels.dtype not in (np.uint8, np.uint16):
@@ -38,13 +43,13 @@ def decode_file(data: bytes) -> Array:
 
 
 def _size(data: bytes) -> tuple[int, int]:
-    if data.startswith(b'\x89PNG'):
+    if data.startswith(_PNG):
         if b'IEND' not in data:
             raise InputError(_DAMAGED)
         return struct.unpack_from('>II', data, 16)
-    if data.startswith(b'\xff\xd8'):
+    if data.startswith(_JPEG):
         return _jpeg_size(data)
-    if data[:4] in (b'II*\0', b'MM\0*'):
+    if data[:4] in _TIFF:
         return _tiff_size(data)
     raise InputError('the compressed image is not JPEG, PNG or TIFF; publish one of them')
 

@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Generic, NamedTuple, TypeVar
 
+from mot_ros.limits import MAX_STREAMS
 from mot_ros.messages.detections import Header
 
 _MAX_ITEMS = 2000
@@ -23,6 +24,7 @@ class StampBuffer(Generic[T]):
         self._max_bytes = max_bytes
         self._items: deque[tuple[_Entry, T]] = deque()
         self._bytes = 0
+        self._cameras: deque[str] = deque(maxlen=MAX_STREAMS)  # that have boxes of their own
         self.added = 0
 
     def add(self, header: Header, item: T, size: int) -> None:
@@ -41,7 +43,8 @@ class StampBuffer(Generic[T]):
     def find(self, header: Header, tolerance: float = 0.0) -> T | None:
         """The item nearest in time, if within `tolerance` seconds.
 
-        Of equals, that from the same camera wins, and then the latest.
+        Of equals, that from the same camera wins, and then the latest. Another frame_id is
+        accepted, as depth has, unless it is known to be another camera's.
         """
 
         def rank(pair: tuple[_Entry, T]) -> tuple[int, bool, int]:
@@ -52,6 +55,11 @@ class StampBuffer(Generic[T]):
         best = min(self._items, key=rank, default=None)
         if best is None or rank(best)[0] > tolerance * 1e9:
             return None
+        camera = best[0].header.frame_id
+        if camera != header.frame_id and camera in self._cameras:
+            return None
+        if camera == header.frame_id and camera not in self._cameras:
+            self._cameras.append(camera)
         self._forget_before(best[0])
         return best[1]
 

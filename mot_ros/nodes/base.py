@@ -80,8 +80,10 @@ class ProcessingNode(LifecycleNode):
         kinds: Sequence[Any],
         callback: Callable[[Received], None],
         depth: int = 10,
+        latched: bool = False,
     ) -> None:
-        self._inputs.append(Input(self, topic, kinds, callback, depth, self.options.reliability))
+        reliability = self.options.reliability
+        self._inputs.append(Input(self, topic, kinds, callback, depth, reliability, latched))
 
     def work_on(self, topic: str, kinds: Sequence[Any], queue: int) -> None:
         """Call it first: this is the input whose silence is reported."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from mot_ros.errors import InputError
 from mot_ros.nodes.wire import Received
@@ -21,7 +21,10 @@ def type_name(kind: Any) -> str:
 
 
 class Input:
-    """A topic that may carry any of `kinds`. Call `follow` a few times a second."""
+    """A topic that may carry any of `kinds`. Call `follow` a few times a second.
+
+    With `latched`, it also gets the message that a transient-local publisher has kept.
+    """
 
     def __init__(
         self,
@@ -31,34 +34,39 @@ class Input:
         callback: Callable[[Received], None],
         depth: int,
         reliability: str = 'auto',
+        latched: bool = False,
     ) -> None:
         self._node, self._topic, self._callback, self._depth = node, topic, callback, depth
         self._kinds = {type_name(kind): kind for kind in kinds}
-        self._reliability = reliability
+        self._reliability, self._latched = reliability, latched
         self._subscription: Any = None
         self.name: str = node.resolve_topic_name(topic)
         self.last_arrival = time.monotonic()
         # A guess until a publisher shows up. If it is right, not even the first message is lost.
         compressed = self.name.endswith('/compressed')
-        self._choice = kinds[-1 if compressed else 0], reliability != 'best_effort'
+        self._choice = kinds[-1 if compressed else 0], reliability != 'best_effort', False
         self.follow()
 
     def follow(self) -> None:
         publishers = [p for p in self._publishers() if p.topic_type in self._kinds]
-        kind, reliable = self._choice
+        kind, reliable, kept = self._choice
         if publishers and all(p.topic_type != type_name(kind) for p in publishers):
             kind = self._kinds[publishers[0].topic_type]
         if publishers and self._reliability == 'auto':
             # Best effort matches every publisher, but loses large messages.
             policies = [p.qos_profile.reliability for p in publishers]
             reliable = ReliabilityPolicy.BEST_EFFORT not in policies
+        if publishers and self._latched:
+            kept = {p.qos_profile.durability for p in publishers} == {
+                DurabilityPolicy.TRANSIENT_LOCAL
+            }
         # DDS keeps a topic's old type until the executor lets go, so a new one waits a turn.
         must_wait = self._subscription is not None and kind is not self._choice[0]
-        if (kind, reliable) != self._choice:
-            self._choice = kind, reliable
+        if (kind, reliable, kept) != self._choice:
+            self._choice = kind, reliable, kept
             self.close()
         if self._subscription is None and not must_wait:
-            self._subscribe(kind, reliable)
+            self._subscribe(kind, reliable, kept)
 
     def close(self) -> None:
         if self._subscription is not None:
@@ -87,13 +95,14 @@ class Input:
     def _publishers(self) -> list[Any]:
         return self._node.get_publishers_info_by_topic(self._topic)
 
-    def _subscribe(self, kind: Any, reliable: bool) -> None:
+    def _subscribe(self, kind: Any, reliable: bool, kept: bool) -> None:
         def receive(data: bytes) -> None:
             self.last_arrival = time.monotonic()
             self._callback(Received(kind, data, self.last_arrival))
 
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        qos = QoSProfile(depth=self._depth, reliability=policy)
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if kept else DurabilityPolicy.VOLATILE
+        qos = QoSProfile(depth=self._depth, reliability=policy, durability=durability)
         # The default callback warns of a QoS mismatch, which `follow` is about to mend.
         events = SubscriptionEventCallbacks(use_default_callbacks=self._reliability != 'auto')
         try:

@@ -12,7 +12,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from mot_ros.nodes.main import BAD_CONFIGURATION
-from mot_ros.stack import NodePlan
+from mot_ros.stack import NodePlan, pick_arguments
 
 _RESTART_DELAY = 1.0
 _HEALTHY_AFTER = 30.0  # seconds; a node that lives this long did not die of its start
@@ -35,7 +35,7 @@ def describe(
     ]
 
     def start(context: Any) -> list[Node]:
-        plans = plan({name: context.launch_configurations[name] for name in arguments})
+        plans = plan(pick_arguments(context.launch_configurations, arguments))
         is_run = any(entry.name == 'player' for entry in plans)
         return [_node(entry, _end_run(entry)) if is_run else _restarting(entry) for entry in plans]
 
@@ -54,7 +54,8 @@ def _node(plan: NodePlan, on_exit: Callable[[Any, Any], Any]) -> Node:
         package='mot_ros',
         executable=f'{plan.name}_node',
         name=plan.name,
-        namespace=plan.namespace or None,
+        # Given even when empty: arguments then go under the node's full name, and so beat any file.
+        namespace=plan.namespace,
         parameters=[*plan.files, *([values] if values else [])],
         remappings=list(plan.remappings.items()),
         output='screen',

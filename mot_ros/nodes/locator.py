@@ -50,7 +50,7 @@ class LocatorNode(ProcessingNode):
 
     def connect(self) -> None:
         self.work_on('tracks', BOXES, queue=BURST)
-        self.listen('camera_info', [CameraInfo], self._keep_info)
+        self.listen('camera_info', [CameraInfo], self._keep_info, latched=True)
         on_ground = self._locator.params.range_from == 'ground'
         self._depths = None if on_ground else Companion(self, 'depth', [Image])
 

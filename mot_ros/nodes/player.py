@@ -134,10 +134,11 @@ class PlayerNode(Node):
         def is_ready() -> bool:
             nonlocal seen, since
             links = [self._publisher.get_subscription_count()]
+            if answers or self.params.wait_for_stack:
+                links.append(is_fed(self, self.resolve_topic_name('tracks'), name))
             if answers:
                 answers.follow()
-                listening = self.count_subscribers(answers.name) > self.params.listeners
-                links += [is_fed(self, answers.name, name), listening]
+                links.append(self.count_subscribers(answers.name) > self.params.listeners)
             if links != seen:
                 seen, since = links, time.monotonic()
             return all(links) and time.monotonic() - since > (

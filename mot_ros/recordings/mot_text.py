@@ -44,6 +44,7 @@ class Table:
     xyxy: Array
     scores: Array
     classes: Array
+    counted_from_zero: bool
 
     @property
     def last_frame(self) -> int:
@@ -68,10 +69,10 @@ def read_table(path: Path) -> Table:
     values = np.frombuffer(_read_numbers(path)).reshape(-1, 11)
     values = values[np.argsort(values[:, 1], kind='stable')]
     lines, frames = values[:, 0].astype(int), values[:, 1].astype(int)
-    if len(frames) and frames[0] == 0:
-        frames += 1
+    from_zero = 0 in frames[:1]
+    frames += from_zero
     xyxy = np.hstack([values[:, 3:5], values[:, 3:5] + values[:, 5:7]])
-    table = Table(path, lines, frames, values[:, 2], xyxy, values[:, 7], values[:, 8])
+    table = Table(path, lines, frames, values[:, 2], xyxy, values[:, 7], values[:, 8], from_zero)
     table.refuse(
         np.diff(frames, prepend=0) > MAX_FRAME_GAP,
         f'the frame number is more than {MAX_FRAME_GAP} past the one before; correct it',

@@ -27,13 +27,13 @@ def is_video(path: Path) -> bool:
     return path.suffix.lower() in VIDEO_CODECS
 
 
-def is_bag(path: Path) -> bool:
+def names_bag(path: Path) -> bool:
     return path.suffix.lower() in STORAGES
 
 
 def has_format(path: Path) -> bool:
     return bool(path.suffix) and (
-        is_video(path) or is_bag(path) or path.suffix.lower() in _TEXT_FORMATS
+        is_video(path) or names_bag(path) or path.suffix.lower() in _TEXT_FORMATS
     )
 
 
@@ -43,9 +43,9 @@ def check_output(path: Path, inputs: list[Path]) -> None:
         raise InputError(f"'{path}' has no known ending; use {endings}, or none for a bag folder")
     if path.exists() and any(file.exists() and path.samefile(file) for file in inputs):
         raise InputError(f"'{path}' is an input, and would be overwritten; choose another name")
-    if is_bag(path) and any(path.resolve().parent == file.resolve() for file in inputs):
+    if names_bag(path) and any(path.resolve().parent == file.resolve() for file in inputs):
         raise InputError(f"'{path}' would become part of the input; write it somewhere else")
-    if path.is_dir() or (path.exists() and (is_bag(path) or not path.is_file())):
+    if path.is_dir() or (path.exists() and (names_bag(path) or not path.is_file())):
         raise InputError(f"'{path}' exists, and is not replaced; remove it or choose another name")
 
 
@@ -55,7 +55,7 @@ def open_output(
 ) -> Iterator[Write]:
     """The file appears when the block ends without an error."""
     with written_whole(path) as partial:
-        if is_bag(path):
+        if names_bag(path):
             bag = BagFile(partial, source if keep_input else None, keep_input and not source)
             try:
                 yield bag.write

@@ -10,7 +10,7 @@ import numpy as np
 
 from mot_ros.errors import InputError
 from mot_ros.files import natural_order
-from mot_ros.messages.image_files import check_image_size
+from mot_ros.messages.image_files import SIGNATURES, check_file, check_image_size
 from mot_ros.types import Array
 
 _IMAGE_SUFFIXES = {'.jpg', '.jpeg', '.png', '.bmp', '.tif', '.tiff', '.webp', '.pgm', '.ppm'}
@@ -36,9 +36,13 @@ def from_images(files: list[Path]) -> Pictures:
 
 
 def _read_image(path: Path) -> Array:
-    data = np.fromfile(path, np.uint8)
+    data = path.read_bytes()
     try:
-        image = cv2.imdecode(data, cv2.IMREAD_COLOR)
+        if data.startswith(SIGNATURES):
+            check_file(data)
+        image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR)
+    except InputError as error:
+        raise InputError(f"'{path}': {error}") from None
     except cv2.error:
         image = None
     if image is None:

@@ -14,6 +14,7 @@ from mot_ros.recordings import mot_text, pictures
 from mot_ros.recordings.frames import DEFAULT_FPS, Frame, Recording
 
 TEXT_SUFFIXES = ('.txt', '.csv', '.tsv')
+_SEQUENCE_FILES = ('seqinfo.ini', 'det/det.txt', 'gt/gt.txt', 'times.txt')
 _CLASS_NAME = 'object'  # the text format has none
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class SequenceInfo:
 
 
 def is_sequence(path: Path) -> bool:
-    return any((path / name).is_file() for name in ('seqinfo.ini', 'det/det.txt', 'gt/gt.txt'))
+    return any((path / name).is_file() for name in _SEQUENCE_FILES[:3])
 
 
 def sequences_in(folder: Path) -> list[Path]:
@@ -88,7 +89,7 @@ def open_recording(path: Path, options: Options) -> Recording:
         raise InputError(f"'{path}' does not exist; check the path")
     info, times, images, detections, files = SequenceInfo(), None, None, options.detections, [path]
     if is_sequence(path):
-        info, files = read_info(path), [*path.glob('*.*'), *path.glob('*/*.txt')]
+        info, files = read_info(path), [path / name for name in _SEQUENCE_FILES]
         images = _sequence_pictures(path, info)
         times = _read_times(path / 'times.txt') if (path / 'times.txt').is_file() else None
         own = path / 'det' / 'det.txt'

@@ -43,7 +43,8 @@ class StreamClock:
             self._last, self._stalls = stamp, 0
             return Step(self.period, 1.0)
         gap = stamp - last
-        if abs(gap - self._stalled_for) < _SAME_INSTANT and abs(gap) < _LONGEST_BURST:
+        bunched = abs(gap - self._stalled_for) < _SAME_INSTANT and abs(gap) < _LONGEST_BURST
+        if bunched or abs(gap) < _SAME_INSTANT:
             self._stalled_for = gap
             return self._stall()
         stalls, self._stalls, self._stalled_for, self._last = self._stalls, 0, 0.0, stamp

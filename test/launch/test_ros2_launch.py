@@ -37,6 +37,15 @@ def test_each_camera_is_tracked(ros, tmp_path, colour_model):
     assert run.wait(30) == 0
 
 
+def test_an_argument_beats_a_section_that_names_the_node(ros, tmp_path, colour_model):
+    (params := tmp_path / 'p.yaml').write_text(
+        'pipeline: {ros__parameters: {threads: 3, max_age: 9}}'
+    )
+    given = {'model': colour_model, 'pipeline': True, 'algorithm': 'sort', 'threads': 1}
+    launch(ros, 'tracking', params_file=params, **given)
+    assert (ros.get('/pipeline', 'threads'), ros.get('/pipeline', 'max_age')) == (1, 9)
+
+
 def test_a_bad_configuration_is_not_restarted(ros):
     run = launch(ros, 'tracking', namespace=ros.namespace, model='missing.onnx', pipeline=True)
     run.wait(30)

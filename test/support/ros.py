@@ -2,6 +2,7 @@
 
 import array
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -15,7 +16,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
@@ -90,7 +91,7 @@ class Process(subprocess.Popen):
         return self.log_path.read_text(errors='replace')
 
     def stop(self):
-        self.terminate()
+        self.send_signal(signal.SIGINT)  # on SIGTERM, `ros2 launch` would leave its nodes behind
         try:
             return self.wait(TIMEOUT)
         finally:
@@ -125,8 +126,6 @@ class Bench:
         return self.processes[-1]
 
     def close(self):
-        for process in self.processes:
-            process.terminate()
         for process in self.processes:
             process.stop()
             print(process.log)  # pytest shows it if the test failed
@@ -188,8 +187,6 @@ class Bench:
         return self.call(f'{name}/set_parameters', SetParameters, parameters=parameters).results[0]
 
     def get(self, name, parameter):
-        from rclpy.parameter import parameter_value_to_python
-
         answer = self.call(f'{name}/get_parameters', GetParameters, names=[parameter])
         return parameter_value_to_python(answer.values[0])
 
