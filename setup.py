@@ -24,7 +24,7 @@ setup(
     install_requires=[
         'numpy>=1.21',
         'onnx>=1.14',
-        'onnxruntime>=1.16',
+        'onnxruntime>=1.19',  # earlier ones get some graphs wrong from their second run on
         'opencv-python-headless>=4.5',
         'PyYAML>=5.4',
         'rosbags>=0.11.9',

@@ -26,7 +26,6 @@ PARTS: dict[str, dict[str, Any]] = {
     'Margin and its cost': {'association._MARGIN': 0},
     'Height cost': {'association._HEIGHT_CHANGE_COST': 0},
     'Confidence costs': {'association._CONFIDENCE_CHANGE_COST': 0, 'association._WEAK_BOX_COST': 0},
-    'Lost and new tracks yield': {'association._LOST_COST': 0, 'association._NEW_TRACK_COST': 0},
     'Reach': {'tracker.Adaptive._reach': _nothing},
     'No birth under cover': {'tracker._DUPLICATE_IOU': 2},
     "Box's share in the report": {'tracker._BOX_SHARE': 0},

@@ -92,8 +92,9 @@ def _lay_out(b, family, xyxy, scores, classes, size):
     cells = b.Mul(b.ReduceProd(b.Div(size, 32)), 21)
 
     def table(rows, *columns, fill=0.0):
-        pads = b.Concat([0, 0], b.Sub(rows, classes), [0], axis=0)
-        return b.Unsqueeze(b.Pad(b.Concat(*columns, axis=1), pads, fill), [0])
+        found = b.Concat(*columns, axis=1)
+        rest = b.Expand(fill, b.Concat(b.Sub(rows, classes), b.Shape(found, start=1), axis=0))
+        return b.Unsqueeze(b.Concat(found, rest, axis=0), [0])
 
     if family == 'rfdetr':
         logits = b.Sub(b.Mul(by_class, 13.55), 10.0)

@@ -1,5 +1,7 @@
 """Which box continues which track."""
 
+import math
+
 import numpy as np
 
 from mot_ros.boxes import Pairs, cxcywh_to_xyxy, iou, touching, xyxy_to_cxcywh
@@ -13,11 +15,10 @@ from mot_ros.types import Array
 # What a match must gain in overlap, and what else speaks against it.
 _MIN_GAIN = 0.08
 _VAGUENESS_COST = 0.2
-_LOST_COST = 0.06  # a second
-_NEW_TRACK_COST = 0.1
 _WEAK_BOX_COST = 0.5
 _CONFIDENCE_CHANGE_COST = 0.3
-_HEIGHT_CHANGE_COST = 0.4
+_HEIGHT_CHANGE_COST = 0.55
+_HEIGHT_MEMORY = 0.125  # seconds
 
 _MARGIN = 1.3  # standard deviations of the predicted position
 _MAX_MARGIN = np.array([2.0, 1.0])  # widths and heights
@@ -44,12 +45,12 @@ class Candidates:
         self._seen = frame.xyxy.take(columns, axis=0) + margin.take(rows, axis=0)
 
         track_cost = _VAGUENESS_COST * np.log1p(2 * margin[:, 2] / predicted[:, 2])
-        track_cost += _LOST_COST * np.abs(tracks.unseen - frame.step.seconds)
-        track_cost[tracks.ids == 0] += _NEW_TRACK_COST
         box_cost = _WEAK_BOX_COST / CONFIDENT * np.maximum(CONFIDENT - confidence, 0)
         growth = (frame.xyxy[:, 3] - frame.xyxy[:, 1])[columns] / predicted[:, 3][rows]
         self._cost = track_cost[rows] + box_cost[columns]
-        self._cost += _HEIGHT_CHANGE_COST * np.abs(np.log(growth))
+        # The longer the step, the more someone who bends or turns may have changed.
+        height_cost = _HEIGHT_CHANGE_COST * math.exp(-abs(frame.step.seconds) / _HEIGHT_MEMORY)
+        self._cost += height_cost * np.abs(np.log(growth))
         self._cost += _CONFIDENCE_CHANGE_COST * np.abs(
             tracks.confidence[rows] - confidence[columns]
         )
