@@ -79,6 +79,8 @@ def plan_stack(
 
     if play:
         values['wait_for_stack'] = True
+        if 'stale_timeout' not in from_file:
+            values.setdefault('stale_timeout', 20.0)  # the player's wait is no cause for a warning
 
     names = ['pipeline'] if _is_true(given, 'pipeline') else ['detector', 'tracker']
     names += ['visualizer'] * _is_true(given, 'visualize') + ['player'] * play

@@ -47,6 +47,7 @@ def test_cameras_come_late_and_change_their_qos_and_type(ros, colour_model):
     for qos, message in [
         (BEST_EFFORT, image(picture)),
         (10, image(picture)),
+        (10, compressed(picture)),
         (BEST_EFFORT, image(picture)),
     ]:
         link = Link(ros, ros.publisher('image', type(message), qos), answers)
