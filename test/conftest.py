@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from support import ROOT
+from support.models import write_colour_model
 
 from mot_ros.cli import main
 from mot_ros.errors import InputError
@@ -58,9 +59,6 @@ def sample_video():
 
 @pytest.fixture(scope='session')
 def colour_model(tmp_path_factory):
-    pytest.importorskip('onnx')
-    from support.models import write_colour_model
-
     return write_colour_model(tmp_path_factory.mktemp('model') / 'colours.onnx')
 
 

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 import pytest
+from support.models import write_mean_colour_model
 from support.pictures import BOXES, draw
 from support.scenes import box
 
@@ -80,9 +81,6 @@ def test_botsort_prefers_the_box_that_looks_right():
 
 @pytest.mark.parametrize('batch', ['n', 1, 4])
 def test_any_embedding_network_takes_any_number_of_crops(tmp_path, batch):
-    pytest.importorskip('onnx')
-    from support.models import write_mean_colour_model
-
     embed = Embedder(str(write_mean_colour_model(tmp_path / 'reid.onnx', batch)))
     boxes = [*BOXES.values()] * 7 + [(-50, -50, 20, 20), (400, 400, 500, 500)]
     embeddings = embed(draw(), np.array(boxes, float))

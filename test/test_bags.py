@@ -8,8 +8,6 @@ from contextlib import closing
 
 import pytest
 import yaml
-
-pytest.importorskip('rosbags')
 from support.bags import PERIOD, START, write_bag
 from support.pictures import walking, write_video
 

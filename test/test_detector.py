@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 import onnxruntime
 import pytest
+from support.models import write_colour_model, write_fixed_model, write_mean_colour_model
 from support.pictures import BOXES, draw
 
 from mot_ros.boxes import iou
@@ -14,9 +15,6 @@ from mot_ros.errors import InputError
 from mot_ros.models.session import provider_options
 from mot_ros.vision import Detector
 from mot_ros.vision.families import FAMILIES
-
-pytest.importorskip('onnx')
-from support.models import write_colour_model, write_fixed_model, write_mean_colour_model
 
 
 def found(detector, image):

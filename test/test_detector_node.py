@@ -5,7 +5,6 @@ import array
 import pytest
 
 pytest.importorskip('rclpy')
-pytest.importorskip('onnx')
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import String

@@ -9,7 +9,6 @@ import time
 import pytest
 
 pytest.importorskip('rclpy')
-pytest.importorskip('rosbags')
 from support.bags import write_bag
 from support.pictures import draw
 from support.ros import Process, node_command

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import pytest
 from support import ROOT
 
+from mot_ros import stack
 from mot_ros.errors import InputError
 from mot_ros.recordings.bag_types import standard_types
 from mot_ros.settings import ALL_GROUPS, read_params_file
@@ -123,6 +124,7 @@ def test_bad_arguments_stop_the_launch(arguments, message):
 
 
 def test_any_parameter_is_an_argument_but_those_of_an_outer_launch_are_not(caplog):
+    stack.log.addHandler(caplog.handler)  # where launch is imported, loggers do not propagate
     given = {'image': '/cam', 'threads': '2', 'map': 'a.yaml', 'rate': 'fast', 'algoritm': 'sort'}
     assert pick_arguments(given, ['image']) == {'image': '/cam', 'threads': '2'}
     assert "did you mean 'algorithm'" in caplog.text

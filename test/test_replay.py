@@ -9,7 +9,6 @@ import cv2
 import pytest
 
 pytest.importorskip('rclpy')
-pytest.importorskip('rosbags')
 from rosgraph_msgs.msg import Clock
 from support import ROOT
 from support.bags import START, write_bag

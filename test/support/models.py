@@ -1,9 +1,9 @@
 """Real ONNX detectors, in every family's layout, that find red, green and blue rectangles."""
 
 import numpy as np
-import onnx
-from onnx import TensorProto, helper, numpy_helper
+import pytest
 
+_FLOAT, _FLOAT16 = 1, 10  # as ONNX numbers its types
 NAMES = ['red', 'green', 'blue']
 _IMAGENET = np.array([[123.675, 116.28, 103.53], [58.395, 57.12, 57.375]])
 
@@ -12,13 +12,15 @@ class Builder:
     """`builder.Add(a, b)` adds that operator. Inputs that are not names become constants."""
 
     def __init__(self):
+        # Not on import: under launch_testing's plugin, a module that skips ends all collection.
+        self.onnx = pytest.importorskip('onnx')
         self.nodes, self.constants = [], []
 
     def __getattr__(self, operator):
         def add(*inputs, **attributes):
             name = f'{operator}{len(self.nodes)}'
             inputs = [self._name(value) for value in inputs]
-            self.nodes.append(helper.make_node(operator, inputs, [name], **attributes))
+            self.nodes.append(self.onnx.helper.make_node(operator, inputs, [name], **attributes))
             return name
 
         return add
@@ -28,17 +30,20 @@ class Builder:
             return value
         value = np.asarray(value)
         value = value.astype(np.float32 if value.dtype.kind == 'f' else np.int64)
-        self.constants.append(numpy_helper.from_array(value, f'constant{len(self.constants)}'))
+        self.constants.append(
+            self.onnx.numpy_helper.from_array(value, f'constant{len(self.constants)}')
+        )
         return self.constants[-1].name
 
-    def save(self, path, shape, outputs, metadata=None, kind=TensorProto.FLOAT):
+    def save(self, path, shape, outputs, metadata=None, kind=_FLOAT):
+        helper = self.onnx.helper
         nodes = self.nodes + [helper.make_node('Identity', [v], [k]) for k, v in outputs.items()]
         source = helper.make_tensor_value_info('images', kind, shape)
-        results = [helper.make_tensor_value_info(k, TensorProto.FLOAT, None) for k in outputs]
+        results = [helper.make_tensor_value_info(k, _FLOAT, None) for k in outputs]
         graph = helper.make_graph(nodes, 'test', [source], results, self.constants)
         model = helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid('', 17)])
         helper.set_model_props(model, {k: str(v) for k, v in (metadata or {}).items()})
-        onnx.save(model, str(path))
+        self.onnx.save(model, str(path))
         return path
 
 
@@ -47,7 +52,7 @@ def write_colour_model(
 ):
     """Without a size, it is dynamic. `ballast` is the side of a matrix to square, for slowness."""
     b = Builder()
-    pixels = b.Cast('images', to=TensorProto.FLOAT)
+    pixels = b.Cast('images', to=_FLOAT)
     xyxy, scores = _find(b, _to_rgb(b, pixels, family), classes)
     if ballast:
         square = b.Expand(b.ReduceMean(scores), [ballast, ballast])
@@ -57,7 +62,7 @@ def write_colour_model(
         metadata = {'names': dict(enumerate(NAMES[:classes])), 'imgsz': [320, 320]}
         metadata |= {'args': {'nms': True}} if family == 'yolo_end2end' else {}
         metadata |= {'head': 'RTDETRDecoder'} if family.startswith('rtdetr') else {}
-    kind = TensorProto.FLOAT16 if half else TensorProto.FLOAT
+    kind = _FLOAT16 if half else _FLOAT
     return b.save(path, [1, 3, *(size or ['h', 'w'])], outputs, metadata, kind)
 
 
@@ -74,20 +79,20 @@ def _to_rgb(b, pixels, family):
 def _find(b, rgb, classes):
     """A box and a score for each colour. Purity is 1 inside a rectangle, and 0 on grey."""
     purity = b.Conv(rgb, (1.5 * np.eye(3) - 0.5)[:classes, :, None, None], np.zeros(classes))
-    inside = b.Cast(b.And(b.Greater(purity, 0.5), b.Less(purity, 1.2)), to=TensorProto.FLOAT)
+    inside = b.Cast(b.And(b.Greater(purity, 0.5), b.Less(purity, 1.2)), to=_FLOAT)
     starts, ends = [], []
     for across in (2, 3):
         line = b.Squeeze(b.ReduceMax(inside, axes=[across], keepdims=0), [0])
         starts.append(b.ArgMax(line, axis=1))
         ends.append(b.Add(b.ArgMax(line, axis=1, select_last_index=1), 1))
-    xyxy = b.Cast(b.Concat(*starts, *ends, axis=1), to=TensorProto.FLOAT)
+    xyxy = b.Cast(b.Concat(*starts, *ends, axis=1), to=_FLOAT)
     return xyxy, b.Mul(b.Reshape(b.ReduceMax(inside, axes=[2, 3]), [-1, 1]), 0.9)
 
 
 def _lay_out(b, family, xyxy, scores, classes, size):
     to_centre = [[0.5, 0, -1, 0], [0, 0.5, 0, -1], [0.5, 0, 1, 0], [0, 0.5, 0, 1]]
     cxcywh, one_hot = b.MatMul(xyxy, to_centre), np.eye(classes)
-    unit = b.Div(cxcywh, b.Cast(b.Gather(size, [1, 0, 1, 0]), to=TensorProto.FLOAT))
+    unit = b.Div(cxcywh, b.Cast(b.Gather(size, [1, 0, 1, 0]), to=_FLOAT))
     indices, by_class = np.arange(classes, dtype=float)[:, None], b.Mul(scores, one_hot)
     cells = b.Mul(b.ReduceProd(b.Div(size, 32)), 21)
 
