@@ -1,6 +1,5 @@
 """HOTA of the algorithms that use images, on the two sets that have them."""
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,13 @@ SETS = ['pets09-video', 'mot17-video']
 ORIGINAL_DEEPSORT = {'min_confidence': 0.3, 'max_age': 70, 'max_dist': 0.2}
 
 
-def _measure(sequence: Sequence, values: dict[str, Any]) -> list[float]:
-    tracking, result, times = Tracking(values), [], []
+def _hota(sequence: Sequence, values: dict[str, Any]) -> float:
+    tracking, result = Tracking(values | {'threads': 1}), []
     for frame in open_recording(sequence.path, Options()).frames(True):
         assert frame.detections
-        start, tracks = time.perf_counter(), tracking(frame.detections, frame.image)
-        times.append(time.perf_counter() - start)
+        tracks = tracking(frame.detections, frame.image)
         result.append(np.c_[tracks.boxes.xyxy, np.array(tracks.ids, float)])
-    return [hota([sequence], [result]), 1000 * float(np.median(times))]
+    return hota([sequence], [result])
 
 
 def run(shared: Path) -> None:
@@ -38,9 +36,9 @@ def run(shared: Path) -> None:
     }
     sequences = [load(shared, name)[0] for name in SETS]
     print_table(
-        ['Tracker', *(title for name in SETS for title in (name, 'ms a frame'))],
+        ['Tracker', *SETS],
         (
-            [name, *(figure for sequence in sequences for figure in _measure(sequence, values))]
+            [name, *(_hota(sequence, values) for sequence in sequences)]
             for name, values in setups.items()
         ),
     )

@@ -104,9 +104,11 @@ def _frames(int8: Path, threads: int) -> Iterator[Row]:
     video, checkpoint = SAMPLE_VIDEO.fetch(), NAMED_MODELS['yolov8n'].fetch()
     frames, detector = images.read_frames(video, _FRAMES), Detector(device='cpu', threads=threads)
     messages, batch = list(map(rig.image_bytes, frames)), detector.network_input(frames[0])
+    # A session of its own, or it would find its weights still in the CPU's cache.
+    bare_network = Detector(device='cpu', threads=threads).network
     jobs: dict[str, Callable[[bytes], Any]] = {
         'float': _message_to_message(detector),
-        'bare': lambda _: detector.network(batch),
+        'bare': lambda _: bare_network(batch),
         'int8': _message_to_message(Detector(int8, device='cpu', threads=threads)),
     }
     rounds = []

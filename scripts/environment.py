@@ -102,7 +102,7 @@ class Environment:
         record = self.prefix / f'.{name}.done'
         if record.exists() and record.read_text() == digest.hexdigest():
             return
-        print(f'Setting up {name} (once) ...', file=sys.stderr, flush=True)
+        print(f'Setting up {name} (once; see {self.log}) ...', file=sys.stderr, flush=True)
         record.unlink(missing_ok=True)
         action()
         record.write_text(digest.hexdigest())

@@ -95,6 +95,8 @@ class Detector:
         return self._fit(image).to_input(image).copy()
 
     def _fit(self, image: Array) -> Fitting:
+        if image is None:
+            raise InputError('the image is None, as from a failed cv2.imread; check its path')
         shape, dtype = np.shape(image), getattr(image, 'dtype', type(image).__name__)
         if len(shape) != 3 or shape[2] != 3 or 0 in shape or dtype != np.uint8:
             raise InputError(f'the image must be (height, width, 3) of uint8, not {shape} {dtype}')
