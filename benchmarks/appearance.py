@@ -43,4 +43,4 @@ def run(shared: Path) -> None:
         ),
     )
     times = peers.call(images.camera_motion_times, next(sequences[1].path.glob('video.*')))
-    print_table(['Camera motion, 1080p', 'CPU ms'], [[k, 1000 * v] for k, v in times.items()])
+    print_table(['Camera motion', 'ms at 1080p'], [[k, 1000 * v] for k, v in times.items()])

@@ -29,8 +29,9 @@ class CameraMotion:
         self._previous, self._corners = grey, _background_corners(grey, xyxy * scale)
         if previous is None or corners is None or previous.shape != grey.shape:
             return None
+        # A window that fills whole vector registers takes half the time of the usual odd one.
         moved, found, _ = cv2.calcOpticalFlowPyrLK(
-            previous, grey, corners, None, winSize=(15, 15), maxLevel=4
+            previous, grey, corners, None, winSize=(16, 16), maxLevel=4
         )
         found = found.ravel() > 0
         if found.sum() < _MIN_INLIERS:
@@ -46,11 +47,9 @@ class CameraMotion:
 
 
 def _shrink(image: Array, scale: float) -> Array:
-    """To grey, in two steps: averaging the full image would cost more than all the rest."""
+    """To grey, by sampling: averaging the full image would cost more than all the rest."""
     width, height = (max(round(side * scale), 1) for side in image.shape[1::-1])
-    if scale < 0.5:
-        image = cv2.resize(image, (2 * width, 2 * height), interpolation=cv2.INTER_NEAREST)
-    return cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), (width, height))
+    return cv2.cvtColor(cv2.resize(image, (width, height)), cv2.COLOR_BGR2GRAY)
 
 
 def _background_corners(grey: Array, xyxy: Array) -> Array | None:
