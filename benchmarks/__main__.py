@@ -36,6 +36,9 @@ def main() -> None:
     os.environ['ROS_DOMAIN_ID'] = str(20 + os.getpid() % 80)
     if os.environ.get('ROS_DISTRO') == 'humble':
         os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    else:  # on Humble, the profile would open the network again
+        for name in ('FASTRTPS_DEFAULT_PROFILES_FILE', 'FASTDDS_DEFAULT_PROFILES_FILE'):
+            os.environ.setdefault(name, str(ROOT / 'config' / 'fastdds.xml'))
     try:
         for part in options.parts:
             importlib.import_module(f'benchmarks.{part}').run(options.shared.resolve())
