@@ -23,7 +23,7 @@ setup(
     ],
     install_requires=[
         'numpy>=1.21',
-        'onnx>=1.14',
+        'onnx>=1.16',  # ONNX Runtime's quantizer needs its 4-bit types
         'onnxruntime>=1.19',  # earlier ones get some graphs wrong from their second run on
         'opencv-python-headless>=4.5',
         'PyYAML>=5.4',
