@@ -10,9 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from mot_ros.errors import InputError, one_line
+from mot_ros.errors import InputError
+from mot_ros.yaml_text import parse_yaml
 
 _MAX_LINE = 20_000_000
 _MARKS = (
@@ -43,10 +42,9 @@ def read_text(path: Path, errors: str = 'strict') -> str:
 
 def read_yaml(path: Path) -> Any:
     """Every value comes as text, so that a class named `no` or `007` stays what it is."""
-    try:
-        return yaml.load(read_text(path), yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"'{path}' is not valid YAML: {one_line(error)}") from None
+    document = parse_yaml(read_text(path), path)
+    document.warn_of_repeats(path)
+    return document.content
 
 
 def _encoding(path: Path) -> str:
