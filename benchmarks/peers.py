@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+TELEMETRY_SWITCH = 'ORT_DISABLE_TELEMETRY'  # the peers load ONNX Runtime without our package
 
 
 @cache
@@ -32,6 +33,7 @@ def call(function: Any, *arguments: Any, python: Path | None = None) -> Any:
         command = [str(python or environment() / 'bin' / 'python'), '-m', __name__, str(exchange)]
         # Ultralytics would otherwise go online, and keep settings in the user's home.
         variables = {'YOLO_OFFLINE': 'true', 'YOLO_CONFIG_DIR': folder, 'YOLO_VERBOSE': 'false'}
+        variables[TELEMETRY_SWITCH] = os.environ.get(TELEMETRY_SWITCH) or '1'
         subprocess.run(command, cwd=ROOT, env=os.environ | variables, stdout=sys.stderr, check=True)
         return pickle.loads(exchange.read_bytes())
 
