@@ -22,7 +22,7 @@ setup(
         ('share/mot_ros/config/trackers', glob('config/trackers/*.yaml')),
     ],
     install_requires=[
-        'av>=12',  # FFmpeg: frame times, H.264 and H.265, network cameras
+        'av>=14.1',  # FFmpeg: frame times, H.264 and H.265, network cameras
         'numpy>=1.21',
         'onnx>=1.16',  # ONNX Runtime's quantizer needs its 4-bit types
         'onnxruntime>=1.19',  # earlier ones get some graphs wrong from their second run on
