@@ -10,7 +10,9 @@ from mot_ros.recordings.mot_text import read_table
 
 
 def write(path, rows):
-    path.write_text(''.join(f'{n},{name},{x},0,50,100,1,{kind},1\n' for n, name, x, kind in rows))
+    """As MOT17's truth, in which all but pedestrians are marked with 0."""
+    lines = (f'{n},{name},{x},0,50,100,{kind == 1:d},{kind},1\n' for n, name, x, kind in rows)
+    path.write_text(''.join(lines))
     return path
 
 
@@ -32,8 +34,9 @@ def test_one_switch_half_way(figures, mot, tmp_path):
 
 @pytest.mark.parametrize(('kind', 'mota'), [(7, 100), (3, 0)])
 def test_a_box_on_a_distractor_is_excused(figures, tmp_path, kind, mota):
-    rows = [(1, 1, 0, 1), (1, 2, 300, kind)]
-    assert figures(write(tmp_path / 'r.txt', rows), write(tmp_path / 't.txt', rows))['MOTA'] == mota
+    result = write(tmp_path / 'r.txt', [(1, 1, 0, 1), (1, 2, 300, 1)])
+    truth = write(tmp_path / 't.txt', [(1, 1, 0, 1), (1, 2, 300, kind)])
+    assert figures(result, truth)['MOTA'] == mota
 
 
 def test_an_empty_result_scores_zero_and_a_repeated_id_is_refused(figures, mot, tmp_path):

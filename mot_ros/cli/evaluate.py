@@ -2,17 +2,20 @@
 
 import argparse
 import json
+import logging
 import operator
 import sys
+from collections.abc import Iterable
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from mot_ros.cli.options import bounded
 from mot_ros.errors import InputError
-from mot_ros.evaluation.distractors import DISTRACTORS
+from mot_ros.evaluation import kitti
 from mot_ros.evaluation.divergence import first_divergence
-from mot_ros.evaluation.metrics import score
+from mot_ros.evaluation.metrics import Score
+from mot_ros.evaluation.rules import ANY_CLASS, BENCHMARKS
 from mot_ros.evaluation.runs import Aligned, align, read_run
 from mot_ros.recordings.bag import is_bag
 from mot_ros.recordings.sequences import is_sequence, sequences_in
@@ -20,13 +23,20 @@ from mot_ros.recordings.sequences import is_sequence, sequences_in
 _GATE_FAILED = 1
 _RESULT_ENDINGS = ('.txt', '.jsonl', '.csv')
 
+Rows = dict[str, dict[str, Any]]
+
+log = logging.getLogger(__name__)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         'result', type=Path, help='MOTChallenge text, JSON Lines, a bag, or a folder of SEQ.txt'
     )
     parser.add_argument(
-        '--truth', type=Path, required=True, help='the same, a sequence, or a folder of sequences'
+        '--truth',
+        type=Path,
+        required=True,
+        help="the same, a sequence, a folder of sequences, or KITTI's label_02",
     )
     parser.add_argument('--json', action='store_true', help='print JSON, not a table')
     parser.add_argument(
@@ -36,38 +46,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         '--benchmark',
-        choices=['auto', *DISTRACTORS],
+        choices=['auto', *BENCHMARKS],
         default='auto',
-        help="whose rules for distractors apply; auto goes by the truth's class column",
+        help='whose rules for distractors apply; auto goes by the truth; MOT15 has none',
+    )
+    parser.add_argument(
+        '--class',
+        dest='class_name',
+        default='',
+        metavar='NAME',
+        help='score only this class, and take a result without classes to be of it',
     )
     parser.add_argument('--topic', help="the result bag's topic, if not tracks")
     parser.add_argument('--truth-topic', help="the truth bag's topic, if not tracks")
 
 
 def run(options: argparse.Namespace) -> int:
-    scores, sequences = [], {}
+    scores: list[tuple[str, Score]] = []
+    sequences: Rows = {}
     for name, (truth, result) in _pair_up(options.truth, options.result).items():
         true = read_run(truth, options.truth_topic, '--truth-topic')
-        runs = align(true, read_run(result, options.topic), options.benchmark)
-        if not any(len(objects.ids) for objects in runs.truth):
-            raise InputError(f"'{truth}' has no boxes that count; check the truth and --benchmark")
-        scores.append(score(runs.truth, runs.result))
-        sequences[name] = scores[-1].figures() | _comparison(runs)
-    pooled = reduce(operator.add, scores).figures()
+        runs = align(true, read_run(result, options.topic), options.benchmark, options.class_name)
+        own = runs.scores()
+        if true.labels is None:  # many of KITTI's sequences lack one of its classes
+            _check_true_boxes(truth, own.values())
+        scores += own.items()
+        ignored = {'truth': runs.ignored_true, 'result': runs.ignored_found}
+        notes = {'rules': runs.rules, 'ignored_boxes': ignored}
+        sequences[name] = _pool(own.values()) | _comparison(runs) | notes
+    _check_true_boxes(options.truth, (score for _, score in scores))
+    pooled = _pool(score for _, score in scores)
+    classes = {
+        name: _pool(score for other, score in scores if other == name)
+        for name in sorted({name for name, _ in scores} - {ANY_CLASS})
+    }
     if options.json:
-        print(json.dumps({'sequences': sequences, 'pooled': pooled}, indent=2))
+        print(json.dumps({'sequences': sequences, 'classes': classes, 'pooled': pooled}, indent=2))
     else:
-        _print_table(sequences, pooled)
+        _print_table(sequences, classes, pooled)
+        _print_notes(sequences)
     if options.min_hota is not None and pooled['HOTA'] < options.min_hota - 1e-9:
         print(f'HOTA {pooled["HOTA"]:.2f} is below {options.min_hota:g}', file=sys.stderr)
         return _GATE_FAILED
     return 0
 
 
+def _pool(scores: Iterable[Score]) -> dict[str, Any]:
+    return reduce(operator.add, scores).figures()
+
+
+def _check_true_boxes(truth: Path, scores: Iterable[Score]) -> None:
+    if not any(score.true_boxes for score in scores):
+        raise InputError(
+            f"'{truth}' has no boxes that count; check the truth, --benchmark and --class"
+        )
+
+
 def _pair_up(truth: Path, result: Path) -> dict[str, tuple[Path, Path]]:
     for path in (truth, result):
         if not path.exists():
             raise InputError(f"'{path}' does not exist; check the path")
+    if (truth / kitti.FOLDER).is_dir():
+        truth /= kitti.FOLDER
     truths = {truth.resolve().name if truth.is_dir() else truth.stem: truth}
     if truth.name == 'gt.txt' and truth.absolute().parent.name == 'gt':
         truths = {truth.absolute().parent.parent.name: truth}
@@ -77,9 +117,13 @@ def _pair_up(truth: Path, result: Path) -> dict[str, tuple[Path, Path]]:
             raise InputError(f"'{truth}' holds no SEQ/gt/gt.txt or SEQ.txt; check the path")
     if result.is_dir() and not is_bag(result):
         results = _result_files(result)
-        if missing := [name for name in truths if name not in results]:
+        missing = [name for name in truths if name not in results]
+        # KITTI has no fixed validation set, so people score a part of its sequences.
+        if missing and (len(missing) == len(truths) or not kitti.is_labels(truths[missing[0]])):
             raise InputError(f"'{result}' has no {missing[0]}.txt; track that sequence too")
-        return {name: (path, results[name]) for name, path in truths.items()}
+        if missing:
+            log.warning("not scored, as '%s' has no result for them: %s", result, ' '.join(missing))
+        return {name: (path, results[name]) for name, path in truths.items() if name in results}
     if len(truths) > 1 and result.stem not in truths:
         raise InputError(f"'{truth}' holds several sequences; give one, or a folder of results")
     name = result.stem if result.stem in truths else next(iter(truths))
@@ -94,7 +138,11 @@ def _comparison(runs: Aligned) -> dict[str, Any]:
     """What a regression test wants to know, where both runs have stamps."""
     if runs.places is None:
         return {}
-    found = first_divergence(runs.truth, runs.result)
+    divergences = [first_divergence(runs.truth, runs.result)]
+    for name in sorted(runs.by_class.keys() - {ANY_CLASS}):
+        if within := first_divergence(*runs.of_class(name)):
+            divergences.append((within[0], f'as {name}, {within[1]}'))
+    found = min(filter(None, divergences), key=operator.itemgetter(0), default=None)
     return {
         'missing_frames': runs.missing_frames,
         'extra_frames': runs.extra_frames,
@@ -102,12 +150,25 @@ def _comparison(runs: Aligned) -> dict[str, Any]:
     }
 
 
-def _print_table(sequences: dict[str, dict[str, Any]], pooled: dict[str, float]) -> None:
-    width = max(map(len, ['Sequence', *sequences]))
+def _print_table(sequences: Rows, classes: Rows, pooled: dict[str, float]) -> None:
+    by_class = [(f'Class {name}', row) for name, row in classes.items()]
+    rows = [*sequences.items(), *by_class, ('Pooled', pooled)]
+    width = max(len('Sequence'), *(len(name) for name, _ in rows))
     print(f'{"Sequence":{width}}' + ''.join(f'{name:>9}' for name in pooled))
-    for name, row in [*sequences.items(), ('Pooled', pooled)]:
+    for name, row in rows:
         figures = ''.join(f'{row[metric]:9.2f}' for metric in ('HOTA', 'MOTA', 'IDF1'))
         print(f'{name:{width}}{figures}{row["IDSW"]:9}')
+
+
+def _print_notes(sequences: Rows) -> None:
+    for rules in dict.fromkeys(row['rules'] for row in sequences.values()):
+        rows = {name: row for name, row in sequences.items() if row['rules'] == rules}
+        print('Rules' if rows == sequences else f'Rules of {", ".join(rows)}', rules, sep=': ')
+        true, found = (
+            sum(row['ignored_boxes'][side] for row in rows.values()) for side in ('truth', 'result')
+        )
+        if true or found:
+            print(f'Ignored: {true} boxes of the truth and {found} of the result')
     for name, row in sequences.items():
         if row.get('missing_frames') or row.get('extra_frames'):
             counts = f'{row["missing_frames"]} frames and adds {row["extra_frames"]}'

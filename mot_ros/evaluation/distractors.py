@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mot_ros.boxes import iou
+from mot_ros.boxes import Pairs, iou
 from mot_ros.evaluation.metrics import MATCH_IOU, Objects
 from mot_ros.types import Array
 
@@ -12,16 +12,22 @@ _PEDESTRIAN = 1
 DISTRACTORS = {'MOT15': (), 'MOT17': (2, 7, 8, 12), 'MOT20': (2, 6, 7, 8, 12)}
 
 
+def partners(truth: Objects, result: Objects) -> Pairs:
+    """The best pairing of one frame's boxes, by overlap alone."""
+    overlap = iou(truth.xyxy[:, None], result.xyxy[None])
+    overlap[overlap < MATCH_IOU] = 0
+    pairs = Pairs(*linear_sum_assignment(-overlap))
+    return pairs.where(overlap[pairs] > 0)
+
+
 def apply_rules(
     truth: Objects, considered: Array, classes: Array, result: Objects, benchmark: str
 ) -> tuple[Objects, Objects]:
     """One frame's truth and result, without the boxes that the benchmark does not score."""
     if not DISTRACTORS[benchmark]:
         return truth.where(considered), result
-    overlap = iou(truth.xyxy[:, None], result.xyxy[None])
-    overlap[overlap < MATCH_IOU] = 0
-    rows, columns = linear_sum_assignment(-overlap)
-    excused = (overlap[rows, columns] > 0) & np.isin(classes[rows], DISTRACTORS[benchmark])
+    rows, columns = partners(truth, result)
+    excused = np.isin(classes[rows], DISTRACTORS[benchmark])
     kept = np.ones(len(result.ids), bool)
     kept[columns[excused]] = False
     return truth.where(considered & (classes == _PEDESTRIAN)), result.where(kept)

@@ -28,6 +28,9 @@ class Objects(NamedTuple):
         return Objects(self.ids[chosen], self.xyxy[chosen])
 
 
+NOTHING = Objects(np.zeros(0, object), np.zeros((0, 4)))
+
+
 @dataclass(frozen=True)
 class Score:
     """The counts behind the metrics. Adding scores pools sequences, as the leaderboards do."""
@@ -50,7 +53,7 @@ class Score:
         mota = (self.clear_matches - false_positives - self.switches) / max(self.true_boxes, 1)
         return {
             'HOTA': 100 * float(hota.mean()),
-            'MOTA': 100 * mota,
+            'MOTA': 100 * mota if self.true_boxes else 0.0,
             'IDF1': 200 * self.identity_matches / max(boxes, 1),
             'IDSW': self.switches,
         }

@@ -3,15 +3,17 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mot_ros.errors import InputError
-from mot_ros.evaluation.distractors import apply_rules
-from mot_ros.evaluation.metrics import Objects
+from mot_ros.evaluation import kitti
+from mot_ros.evaluation.classes import Classes
+from mot_ros.evaluation.metrics import NOTHING, Objects, Score, score
+from mot_ros.evaluation.rules import Frames, Pair, count
 from mot_ros.messages.detections import Header
 from mot_ros.recordings import jsonl
 from mot_ros.recordings.bag import Bag, is_bag
@@ -22,30 +24,43 @@ from mot_ros.recordings.mot_text import Table, read_table
 from mot_ros.recordings.sequences import is_sequence, read_info
 
 _SAME_STAMP = 2_000  # nanoseconds; JSON's seconds hold no finer
-_NOTHING = Objects(np.zeros(0, object), np.zeros((0, 4)))
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Run:
-    """Identified boxes by frame number. Text has a table; the other formats have headers."""
+    """Identified boxes by frame number. Text has a table, KITTI labels, and others headers."""
 
     path: Path
     objects: dict[int, Objects]
     headers: dict[int, Header]
     table: Table | None = None
+    classes: Classes = field(default_factory=dict)
+    labels: dict[int, kitti.Labels] | None = None
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """Two runs of equal length. `places` names each frame, where both runs have stamps."""
+    """The boxes that count, in two runs of equal length. `places` names frames that have stamps."""
 
     truth: list[Objects]
     result: list[Objects]
     places: list[dict[str, Any]] | None = None
     missing_frames: int = 0
     extra_frames: int = 0
+    by_class: dict[str, list[Pair]] = field(default_factory=dict)
+    rules: str = ''
+    ignored_true: int = 0  # boxes that the rules leave out
+    ignored_found: int = 0
+
+    def of_class(self, name: str) -> tuple[list[Objects], list[Objects]]:
+        pairs = self.by_class[name]
+        return [true for true, _ in pairs], [found for _, found in pairs]
+
+    def scores(self) -> dict[str, Score]:
+        """For each class. Where classes are not told apart, there is one, with an empty name."""
+        return {name: score(*self.of_class(name)) for name in self.by_class}
 
 
 def read_run(path: Path, topic: str | None = None, option: str = '--topic') -> Run:
@@ -57,6 +72,10 @@ def read_run(path: Path, topic: str | None = None, option: str = '--topic') -> R
             return _from_frames(path, recording.frames(False))
     if path.suffix.lower() in ('.jsonl', '.ndjson', '.json'):
         return _from_frames(path, jsonl.read_frames(path))
+    if kitti.is_labels(path):
+        labels = kitti.read_labels(path)
+        objects = {number: frame.objects for number, frame in labels.items()}
+        return Run(path, objects, {}, None, {n: frame.types for n, frame in labels.items()}, labels)
     table = read_table(path / 'gt' / 'gt.txt' if is_sequence(path) else path)
     table.refuse(table.ids < 0, 'the ID is negative, as in a detection file; give tracks')
     repeated = np.ones(len(table.ids), bool)
@@ -64,7 +83,16 @@ def read_run(path: Path, topic: str | None = None, option: str = '--topic') -> R
     table.refuse(repeated, 'the ID already has a box in this frame; remove one')
     ids = np.array([f'{number:.15g}' for number in table.ids.tolist()], object)
     rows = {number: table.rows(number) for number in np.unique(table.frames).tolist()}
-    return Run(table.path, {n: Objects(ids[r], table.xyxy[r]) for n, r in rows.items()}, {}, table)
+    objects = {number: Objects(ids[row], table.xyxy[row]) for number, row in rows.items()}
+    return Run(table.path, objects, {}, table, _class_column(table, rows))
+
+
+def _class_column(table: Table, rows: dict[int, slice]) -> Classes:
+    """The eighth column is no class where it holds -1, or as in MOT15, a world coordinate."""
+    if ((table.classes < 0) | (table.classes % 1 != 0)).any():
+        return {}
+    names = np.array([f'{number:.0f}' for number in table.classes.tolist()], object)
+    return {number: names[row] for number, row in rows.items()}
 
 
 def _from_frames(path: Path, frames: Iterable[Frame]) -> Run:
@@ -85,16 +113,48 @@ def _from_frames(path: Path, frames: Iterable[Frame]) -> Run:
         if not np.isfinite(boxes.xyxy).all():
             raise InputError(f'{where} has a box that is not finite; correct it')
         run.objects[frame.number] = Objects(np.array(ids, object), boxes.xyxy)
+        run.classes[frame.number] = np.array([str(c).casefold() for c in boxes.class_ids], object)
         run.headers[frame.number] = frame.header
     return run
 
 
-def align(truth: Run, result: Run, benchmark: str = 'auto') -> Aligned:
-    """By stamp if both have stamps, and else by frame number."""
+def align(truth: Run, result: Run, benchmark: str = 'auto', class_name: str = '') -> Aligned:
+    """By stamp if both have stamps, and else by frame number.
+
+    With `class_name`, only that class counts, and a result without classes is taken to be of it.
+    """
+    frames: Frames
     if truth.headers and result.headers:
-        return _by_stamp(truth, result)
-    numbers = sorted(truth.objects.keys() | result.objects.keys())
-    pairs = [(truth.objects.get(n, _NOTHING), result.objects.get(n, _NOTHING)) for n in numbers]
+        frames, places = _by_stamp(truth, result)
+    else:
+        frames, places = _by_number(truth, result), None
+    counted = count(truth, result, frames, benchmark, class_name.casefold())
+    by_frame = list(zip(*counted.by_class.values(), strict=True))
+    true = [_joined([pair[0] for pair in pairs]) for pairs in by_frame]
+    found = [_joined([pair[1] for pair in pairs]) for pairs in by_frame]
+    return Aligned(
+        true,
+        found,
+        places,
+        missing_frames=sum(number is None for _, number in frames),
+        extra_frames=sum(number is None for number, _ in frames),
+        by_class=counted.by_class,
+        rules=counted.rules,
+        ignored_true=_box_count(truth.objects.values()) - _box_count(true),
+        ignored_found=_box_count(result.objects.values()) - _box_count(found),
+    )
+
+
+def _joined(parts: list[Objects]) -> Objects:
+    filled = [part for part in parts if len(part.ids)] or [NOTHING]
+    return Objects(*map(np.concatenate, zip(*filled, strict=True))) if filled[1:] else filled[0]
+
+
+def _box_count(frames: Iterable[Objects]) -> int:
+    return sum(len(frame.ids) for frame in frames)
+
+
+def _by_number(truth: Run, result: Run) -> Frames:
     if (
         truth.table
         and result.table
@@ -107,28 +167,13 @@ def align(truth: Run, result: Run, benchmark: str = 'auto') -> Aligned:
             zero.path,
             one.path,
         )
-    if table := truth.table:
-        folder = truth.path.absolute().parent.parent
-        length = read_info(folder).length if truth.path.parent.name == 'gt' else None
-        if length and result.table:
+    if result.table and truth.table and truth.path.parent.name == 'gt':  # noqa: SIM102
+        if length := read_info(truth.path.absolute().parent.parent).length:
             result.table.check_length(length)
-        benchmark = _benchmark(folder.name, table) if benchmark == 'auto' else benchmark
-        rows = map(table.rows, numbers)
-        pairs = [
-            apply_rules(true, table.scores[row] != 0, table.classes[row], found, benchmark)
-            for row, (true, found) in zip(rows, pairs, strict=True)
-        ]
-    return Aligned([true for true, _ in pairs], [found for _, found in pairs])
+    return [(number, number) for number in sorted(truth.objects.keys() | result.objects.keys())]
 
 
-def _benchmark(sequence: str, truth: Table) -> str:
-    """MOT15's eighth column is a world coordinate or -1; from MOT16 on it is a class."""
-    if not np.isin(truth.classes, np.arange(1, 14)).all() or not (truth.classes == 1).any():
-        return 'MOT15'
-    return 'MOT20' if sequence.startswith('MOT20') else 'MOT17'
-
-
-def _by_stamp(truth: Run, result: Run) -> Aligned:
+def _by_stamp(truth: Run, result: Run) -> tuple[Frames, list[dict[str, Any]]]:
     stamps = np.unique([header.nanoseconds for header in truth.headers.values()])
     several_cameras = len({header.frame_id for header in truth.headers.values()}) > 1
 
@@ -150,10 +195,5 @@ def _by_stamp(truth: Run, result: Run) -> Aligned:
             'compare runs of the same recording'
         )
     keys = list(true | found)
-    return Aligned(
-        [truth.objects[true[key]] if key in true else _NOTHING for key in keys],
-        [result.objects[found[key]] if key in found else _NOTHING for key in keys],
-        [{'frame': true.get(key, found.get(key)), 'stamp': key[0] / 1e9} for key in keys],
-        missing_frames=len(true.keys() - found.keys()),
-        extra_frames=len(found.keys() - true.keys()),
-    )
+    places = [{'frame': true.get(key, found.get(key)), 'stamp': key[0] / 1e9} for key in keys]
+    return [(true.get(key), found.get(key)) for key in keys], places
