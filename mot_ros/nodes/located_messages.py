@@ -18,6 +18,8 @@ from mot_ros.vision.drawing import colour
 _UNKNOWN_ANGLE = np.pi**2 / 3  # the variance of an angle that could be anything
 _MARKERS = {'box': Marker.CUBE, 'label': Marker.TEXT_VIEW_FACING, 'velocity': Marker.ARROW}
 _MARKER_SECONDS = 2  # so that markers also go when the node does
+_TEXT_METRES = 0.2  # high
+_SPACE_METRES = 0.06  # wide; left at 0, RViz makes a space a metre wide
 
 
 def _set(target: Any, values: Array | tuple[float, ...]) -> Any:
@@ -60,7 +62,8 @@ def markers(header: Header, located: list[Located], ended: Iterable[str]) -> Mar
         _set(box.scale, entry.size)
         box.color.a = 0.35
         _set(label.pose.position, entry.position)
-        label.text, label.scale.z = f'{entry.name} {entry.id}', 0.2
+        label.text = f'{entry.name} {entry.id}'
+        label.scale.x, label.scale.z = _SPACE_METRES, _TEXT_METRES
         # The arrow ends where the object will be in a second.
         arrow.points = [
             _set(Point(), entry.position),
