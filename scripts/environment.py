@@ -26,6 +26,9 @@ SHARED_FILES = sorted(
     [ROOT / 'package.xml', *ROOT.glob('launch/*.py'), *ROOT.glob('config/**/*.*')]
 )
 
+OLDEST_PYTHON, NEWEST_PYTHON_OF_WHEELS = (3, 10), (3, 13)
+ANOTHER_PYTHON = 'name another Python, as in PYTHON=python3.12'
+
 INTERFACE_CMAKE = """cmake_minimum_required(VERSION 3.16)
 project(vision_msgs)
 foreach(needed ament_cmake rosidl_default_generators std_msgs geometry_msgs)
@@ -65,14 +68,11 @@ class Environment:
         self.log = self.prefix / 'setup.log'
 
     def ensure(self) -> None:
-        if not (3, 10) <= sys.version_info[:2] <= (3, 13):
-            raise SetupError(
-                f'Python 3.10 to 3.13 is needed, and this is {platform.python_version()}; '
-                'name another with PYTHON=python3.12'
-            )
         wheels = ROOT / 'requirements' / f'{self.distro}.txt'
-        if not self.sourced and not wheels.exists():
-            raise SetupError(f'no wheels for {self.distro!r}; use MOT_ROS_DISTRO=jazzy or kilted')
+        if sys.version_info[:2] < OLDEST_PYTHON:
+            raise SetupError(f'Python {platform.python_version()} is too old; {ANOTHER_PYTHON}')
+        if not self.sourced:
+            self._check_wheels(wheels)
         requirements = [ROOT / 'requirements' / 'dev.txt'] + ([] if self.sourced else [wheels])
         self.prefix.mkdir(parents=True, exist_ok=True)
         with open(self.prefix / 'setup.lock', 'w') as lock:
@@ -91,7 +91,16 @@ class Environment:
         if not self.sourced:
             paths['CMAKE_PREFIX_PATH'] = self.prefix
         for name, path in paths.items():
-            variables[name] = os.pathsep.join(filter(None, [str(path), variables.get(name)]))
+            _prepend(variables, name, path)
+        return variables
+
+    def command_variables(self) -> dict[str, str]:
+        variables = self.variables()
+        if self.sourced:
+            # `ros2` runs on the system's Python, and our launch files import mot_ros.
+            packages = self.prefix / 'lib' / f'python3.{sys.version_info.minor}' / 'site-packages'
+            for path in (packages, ROOT):
+                _prepend(variables, 'PYTHONPATH', path)
         return variables
 
     def _step(self, name: str, inputs: list[Path], action: Callable[[], None]) -> None:
@@ -112,6 +121,21 @@ class Environment:
         inherit = ['--system-site-packages'] if self.sourced else []
         self._run(sys.executable, '-m', 'venv', *inherit, self.prefix)
 
+    def _check_wheels(self, wheels: Path) -> None:
+        source = 'install ROS 2 and source its setup.bash'
+        if (platform.system(), platform.machine()) != ('Linux', 'x86_64'):
+            raise SetupError(
+                f'PyPI has ROS 2 for Linux on x86-64 only, and this is {platform.system()} on '
+                f'{platform.machine()}; {source}, or `pip install .` for the commands without ROS'
+            )
+        if sys.version_info[:2] > NEWEST_PYTHON_OF_WHEELS:
+            raise SetupError(
+                f'PyPI has no ROS 2 for Python {platform.python_version()}; '
+                f'{source}, or {ANOTHER_PYTHON}'
+            )
+        if not wheels.exists():
+            raise SetupError(f'no wheels for {self.distro!r}; use MOT_ROS_DISTRO=jazzy or kilted')
+
     def _check_system(self) -> None:
         present = {'python3-venv': importlib.util.find_spec('ensurepip') is not None}
         if self.sourced:
@@ -126,16 +150,12 @@ class Environment:
             raise SetupError(f'system packages are missing: sudo apt install {missing}')
 
     def _install(self, requirements: list[Path]) -> None:
-        pip = [self.python, '-m', 'pip']
+        pip = [self.python, '-m', 'pip', 'install']
+        # Older ones fall back on `setup.py develop`, which puts the executables elsewhere.
+        self._run(*pip, 'pip>=25.3')
         arguments = [f'--requirement={path}' for path in requirements]
-        if self.sourced:
-            # ROS's compiled modules were built for the system's NumPy.
-            arguments.append(f'numpy=={importlib.import_module("numpy").__version__}')
-        self._run(*pip, 'install', *arguments, '--editable', ROOT)
-        if Path('/proc/driver/nvidia/version').exists() and platform.machine() == 'x86_64':
-            # Both wheels own the same folder, so the CPU's has to go first.
-            self._run(*pip, 'uninstall', '--yes', 'onnxruntime', 'onnxruntime-gpu')
-            self._run(*pip, 'install', 'onnxruntime-gpu[cuda,cudnn]')
+        self._run(self.python, ROOT / 'scripts' / 'packages.py', *arguments)
+        self._run(*pip, '--no-deps', '--editable', ROOT)
 
     def _register(self) -> None:
         """Let `ros2 launch` and `ros2 run` find this checkout, as after a colcon build."""
@@ -180,13 +200,17 @@ class Environment:
             raise SetupError(f'{tail}\nset-up failed (see {self.log}); run again to resume')
 
 
+def _prepend(variables: dict[str, str], name: str, path: Path) -> None:
+    variables[name] = os.pathsep.join(filter(None, [str(path), variables.get(name)]))
+
+
 def main(command: list[str]) -> None:
     if not command:
         sys.exit('usage: scripts/run COMMAND...')
     environment = Environment()
     try:
         environment.ensure()
-        os.execvpe(command[0], command, environment.variables())
+        os.execvpe(command[0], command, environment.command_variables())
     except (SetupError, OSError) as error:
         sys.exit(f'cannot run {command[0]}: {error}')
     except KeyboardInterrupt:
