@@ -1,6 +1,7 @@
-"""config/fastdds.xml, in a camera's process."""
+"""Raw images from a best-effort camera in another process: they arrive, or their loss is told."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -8,43 +9,164 @@ from pathlib import Path
 import pytest
 
 pytest.importorskip('rclpy')
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.utilities import get_rmw_implementation_identifier
-from support.ros import seconds
+from sensor_msgs.msg import Image
+from support.pictures import draw
+from support.ros import image, node_command, seconds
 
-PROFILE = str(Path(__file__).parent.parent / 'config' / 'fastdds.xml')
-# For each number that it reads, a best-effort 1080p image with that stamp.
+from mot_ros.nodes import middleware
+
+FAST_DDS = 'fastrtps' in get_rmw_implementation_identifier()
+PROFILE = Path(__file__).parent.parent / 'config' / 'fastdds.xml'
+# For each number that it reads, an image with that stamp: 1080p, or a few pixels if it is negative.
 CAMERA = """
 import array, rclpy, sys
 from sensor_msgs.msg import Image
 rclpy.init()
 node = rclpy.create_node('camera', namespace=sys.argv[1])
 publisher = node.create_publisher(Image, 'image', rclpy.qos.qos_profile_sensor_data)
-pixels = array.array('B', bytes(1080 * 1920 * 3))
-image = Image(height=1080, width=1920, step=1920 * 3, encoding='bgr8', data=pixels)
-for line in sys.stdin:
-    image.header.stamp.sec = int(line)
+large, small = (
+    Image(height=h, width=w, step=w * 3, encoding='bgr8', data=array.array('B', bytes(h * w * 3)))
+    for h, w in [(1080, 1920), (8, 8)]
+)
+for number in map(int, sys.stdin):
+    image = small if number < 0 else large
+    image.header.stamp.sec = abs(number)
     publisher.publish(image)
+    print('sent', number, flush=True)
 """
+SMALL_BUFFER_FAST_DDS = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors><transport_descriptor>
+    <transport_id>small</transport_id><type>UDPv4</type>
+    <receiveBufferSize>70000</receiveBufferSize>
+    <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+  </transport_descriptor></transport_descriptors>
+  <participant profile_name="small" is_default_profile="true"><rtps>
+    <userTransports><transport_id>small</transport_id></userTransports>
+    <useBuiltinTransports>false</useBuiltinTransports>
+    <defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>
+  </rtps></participant>
+</profiles>"""
+SMALL_BUFFER_CYCLONE = '<Internal><SocketReceiveBufferSize max="70kB"/></Internal>'
 
 
-def test_every_large_frame_of_a_best_effort_camera_arrives(ros, colour_model):
-    if 'fastrtps' not in get_rmw_implementation_identifier():
+def with_profile(path):
+    return {f'{name}_DEFAULT_PROFILES_FILE': str(path) for name in ('FASTRTPS', 'FASTDDS')}
+
+
+class Rig:
+    """A detector and a camera, each with variables of its own."""
+
+    def __init__(self, ros, model, node_variables, camera_variables):
+        self.ros, self.answers = ros, ros.collect('detections')
+        command = node_command('detector', ros.namespace, ros.folder, model=model, stale_timeout=1)
+        self.node = ros.run(command, env=node_variables)
+        command = [sys.executable, '-c', CAMERA, ros.namespace]
+        self.camera = ros.run(command, env=camera_variables, stdin=subprocess.PIPE, bufsize=0)
+        self.send_small_until_answered(1)
+
+    def send(self, number):
+        self.camera.stdin.write(b'%d\n' % number)
+
+    def has_answer(self, stamp):
+        return lambda: stamp in map(seconds, self.answers)
+
+    def send_small_until_answered(self, stamp):
+        self.ros.wait(self.has_answer(stamp), lambda: self.send(-stamp))
+
+    def send_while_node_is_stopped(self, stamps):
+        """As on a busy robot, only the buffer can hold the images."""
+        self.node.send_signal(signal.SIGSTOP)
+        try:
+            os.waitpid(self.node.pid, os.WUNTRACED)
+            for stamp in stamps:
+                self.send(stamp)
+            self.ros.wait(lambda: f'sent {stamps[-1]}\n' in self.camera.log)
+        finally:
+            self.node.send_signal(signal.SIGCONT)
+
+    def close(self):
+        self.camera.stdin.close()
+        assert self.camera.wait() == 0
+
+
+@pytest.fixture
+def rig(ros, colour_model):
+    rigs = []
+
+    def start(node=None, camera=None):
+        rigs.append(Rig(ros, colour_model, node or {}, camera or {}))
+        return rigs[-1]
+
+    yield start
+    for started in rigs:
+        started.close()
+
+
+@pytest.fixture
+def small_buffer(tmp_path):
+    """A user's own configuration, which the node must leave as it is."""
+    path = tmp_path / 'small.xml'
+    path.write_text(SMALL_BUFFER_FAST_DDS)
+    return with_profile(path) | {'CYCLONEDDS_URI': SMALL_BUFFER_CYCLONE}
+
+
+def assert_every_frame_arrives(rig):
+    for stamp in range(2, 12):
+        rig.send_while_node_is_stopped([stamp])
+        rig.ros.wait(rig.has_answer(stamp))
+    assert rig.ros.status('detector')['lost'] == '0'
+
+
+def test_large_frames_arrive_from_a_camera_on_its_defaults(rig):
+    if not middleware._is_ours_to_configure() or middleware._largest_buffer() < 8 << 20:
+        pytest.skip('needs DDS on its defaults, and net.core.rmem_max at 8 MiB or more')
+    assert_every_frame_arrives(rig())
+
+
+def test_large_frames_arrive_through_the_shipped_profile(rig):
+    if not FAST_DDS:
         pytest.skip('needs Fast DDS')
     if os.environ.get('ROS_LOCALHOST_ONLY') == '1':
         pytest.skip('the profile would open the network to a ROS_LOCALHOST_ONLY process')
-    ros.start('detector', model=colour_model)
-    answers = ros.collect('detections')
-    variables = {f'{name}_DEFAULT_PROFILES_FILE': PROFILE for name in ('FASTRTPS', 'FASTDDS')}
-    command = [sys.executable, '-c', CAMERA, ros.namespace]
-    camera = ros.run(command, env=variables, stdin=subprocess.PIPE, bufsize=0)
+    assert_every_frame_arrives(rig(node=with_profile(PROFILE), camera=with_profile(PROFILE)))
 
-    def has_answer(stamp):
-        return lambda: stamp in map(seconds, answers)
 
-    ros.wait(has_answer(0), lambda: camera.stdin.write(b'0\n'), period=0.5)
-    for stamp in range(1, 31):
-        camera.stdin.write(b'%d\n' % stamp)
-        ros.wait(has_answer(stamp))
-    camera.stdin.close()
-    assert camera.wait() == 0
-    assert [seconds(answer) for answer in answers if seconds(answer)] == list(range(1, 31))
+def test_lost_frames_are_counted_and_the_remedy_fits_the_middleware(rig, ros, small_buffer):
+    started = rig(node=small_buffer)
+    started.send_while_node_is_stopped(range(2, 7))
+    started.send_small_until_answered(7)
+    status = ros.status('detector', lambda s: int(s['lost']) >= 5)
+    assert status['level'] == 1 and int(status['lost_packets']) > 0
+    assert f'on {ros.namespace}/image' in started.node.log and 'lost on the way' in started.node.log
+    assert ('fastdds.xml' in started.node.log) == FAST_DDS
+    assert ('SocketReceiveBufferSize' in started.node.log) != FAST_DDS
+
+
+def test_loss_is_noticed_when_no_frame_gets_through(rig, ros, small_buffer):
+    started, stamps = rig(node=small_buffer), iter(range(2, 1000))
+    reports = ros.collect('/diagnostics', DiagnosticArray)
+    total_loss = f'no input on {ros.namespace}/image: all its images are lost'
+    ros.wait(
+        lambda: any(total_loss in report.status[0].message for report in reports),
+        lambda: started.send_while_node_is_stopped([next(stamps)]),
+        period=0.5,
+    )
+    assert int(ros.status('detector')['lost_packets']) > 0 and 'lost on the way' in started.node.log
+    assert set(map(seconds, started.answers)) == {1}
+
+
+def test_frames_from_before_the_node_started_are_not_lost(ros, colour_model):
+    publisher, frame = ros.publisher('image', Image), image(draw(size=(32, 32)))
+    for _ in range(20):
+        publisher.publish(frame)
+    node, answers = ros.start('detector', model=colour_model), ros.collect('detections')
+    ros.wait(lambda: len(answers) > 3, lambda: publisher.publish(frame))
+    assert ros.status('detector')['lost'] == '0' and 'lost on the way' not in node.log
+
+
+def test_a_lone_tracker_does_not_offer_its_own_output_as_input(ros):
+    ros.start('tracker', stale_timeout=0.2)
+    message = ros.status('tracker', lambda s: 'no input' in s['message'])['message']
+    assert f'{ros.namespace}/tracks' not in message

@@ -18,6 +18,7 @@ from mot_ros.nodes.declarations import Declarations, Values
 from mot_ros.nodes.health import Health
 from mot_ros.nodes.inputs import Input
 from mot_ros.nodes.logs import ThrottledWarning
+from mot_ros.nodes.middleware import dropped_packets
 from mot_ros.nodes.wire import Received
 from mot_ros.nodes.worker import Worker
 from mot_ros.settings import Group, NodeParams
@@ -185,12 +186,26 @@ class ProcessingNode(LifecycleNode):
         for entry in self._inputs:
             entry.follow()
 
+    def _is_silent(self, entry: Input) -> bool:
+        return time.monotonic() - entry.last_arrival > self.options.stale_timeout
+
+    def _count_losses(self) -> str:
+        """Returns the problem if an input loses everything, which may show only in packets."""
+        before, self.health.lost_packets = self.health.lost_packets, dropped_packets()
+        overflowing, problem = self.health.lost_packets > before, ''
+        for entry in self._inputs:
+            lost = entry.newly_lost()
+            self.health.lost += lost
+            if (lost or overflowing) and self._is_silent(entry) and entry.expects_raw_images:
+                problem = entry.explain_total_loss()
+                self.health.losing(problem)
+            elif lost:
+                self.health.losing(entry.explain_loss())
+        return problem
+
     def _report(self) -> None:
-        problem = self._failure
-        if (
-            self._inputs
-            and time.monotonic() - self._inputs[0].last_arrival > self.options.stale_timeout
-        ):
+        problem = self._count_losses() or self._failure
+        if not problem and self._inputs and self._is_silent(self._inputs[0]):
             problem = self._inputs[0].explain_silence()
             self.health.stale(problem)
         details = self.details() if self._is_configured() else {}

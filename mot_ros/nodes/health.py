@@ -14,7 +14,9 @@ _WINDOW = 5.0  # seconds over which rate and latency are taken
 class Health:
     def __init__(self) -> None:
         self.received = self.processed = self.dropped = self.rejected = 0
+        self.lost = self.lost_packets = 0  # on the way here
         self.stale = ThrottledWarning(interval=30.0)
+        self.losing = ThrottledWarning(interval=30.0)
         self.degraded = ThrottledWarning()  # work goes on, but without something that it needs
         self._rejection = ThrottledWarning()
         self._recent: deque[tuple[float, float]] = deque(maxlen=500)
@@ -42,9 +44,11 @@ class Health:
             'processed': self.processed,
             'dropped': self.dropped,
             'rejected': self.rejected,
+            'lost': self.lost,
+            'lost_packets': self.lost_packets,
             **details,
         }
-        problem = stale or self._rejection.recent or self.degraded.recent
+        problem = stale or self._rejection.recent or self.losing.recent or self.degraded.recent
         return DiagnosticStatus(
             level=DiagnosticStatus.WARN if problem else DiagnosticStatus.OK,
             name=name,

@@ -2,18 +2,21 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Image
 
 from mot_ros.errors import InputError
+from mot_ros.nodes import middleware
 from mot_ros.nodes.wire import Received
 
 try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
+    from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
 except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
+    from rclpy.qos_event import SubscriptionEventCallbacks, UnsupportedEventTypeError
 
 
 def type_name(kind: Any) -> str:
@@ -42,6 +45,7 @@ class Input:
         self._subscription: Any = None
         self.name: str = node.resolve_topic_name(topic)
         self.last_arrival = time.monotonic()
+        self._arrived = self._lost = self._lost_and_told = 0
         # A guess until a publisher shows up. If it is right, not even the first message is lost.
         compressed = self.name.endswith('/compressed')
         self._choice = kinds[-1 if compressed else 0], reliability != 'best_effort', False
@@ -73,11 +77,33 @@ class Input:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
+    @property
+    def expects_raw_images(self) -> bool:
+        return self._choice[0] is Image and any(
+            publisher.topic_type == type_name(Image) for publisher in self._publishers()
+        )
+
+    def newly_lost(self) -> int:
+        """How many messages were lost on the way since the last call."""
+        count, self._lost_and_told = self._lost - self._lost_and_told, self._lost
+        return count
+
+    def explain_loss(self) -> str:
+        way_out = middleware.remedy() if self._choice[0] is Image else 'check the network and load'
+        share = f'{self._lost} of {self._lost + self._arrived} messages'
+        return f'{share} on {self.name} were lost on the way; {way_out}'
+
+    def explain_total_loss(self) -> str:
+        return f'no input on {self.name}: all its images are lost on the way; {middleware.remedy()}'
+
     def explain_silence(self) -> str:
         offered = {publisher.topic_type for publisher in self._publishers()}
         wanted = ' or '.join(self._kinds)
         if offered & self._kinds.keys():
-            return f'no input on {self.name}: its publisher is silent; check it and `reliability`'
+            text = f'no input on {self.name}: its publisher is silent; check it and `reliability`'
+            if self.expects_raw_images:  # shared memory may lose them without a trace
+                text += f'. If it does publish, every image is lost: {middleware.remedy()}'
+            return text
         if offered:
             cause = f'it carries {", ".join(sorted(offered))}, not {wanted}'
         else:
@@ -85,9 +111,7 @@ class Input:
         others = [
             name
             for name, kinds in self._node.get_topic_names_and_types()
-            if name != self.name
-            and self._kinds.keys() & kinds
-            and self._node.count_publishers(name)
+            if name != self.name and self._kinds.keys() & kinds and self._others_publish(name)
         ]
         way_out = f'remap it to one of {", ".join(others[:10])}' if others else 'start its source'
         return f'no input on {self.name}: {cause}; {way_out}'
@@ -95,20 +119,33 @@ class Input:
     def _publishers(self) -> list[Any]:
         return self._node.get_publishers_info_by_topic(self._topic)
 
+    def _others_publish(self, topic: str) -> bool:
+        own = self._node.get_namespace(), self._node.get_name()
+        publishers = self._node.get_publishers_info_by_topic(topic)
+        return any((entry.node_namespace, entry.node_name) != own for entry in publishers)
+
+    def _count_lost(self, event: Any) -> None:
+        self._lost += event.total_count_change
+
     def _subscribe(self, kind: Any, reliable: bool, kept: bool) -> None:
         def receive(data: bytes) -> None:
             self.last_arrival = time.monotonic()
+            self._arrived += 1
             self._callback(Received(kind, data, self.last_arrival))
 
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         durability = DurabilityPolicy.TRANSIENT_LOCAL if kept else DurabilityPolicy.VOLATILE
         qos = QoSProfile(depth=self._depth, reliability=policy, durability=durability)
         # The default callback warns of a QoS mismatch, which `follow` is about to mend.
-        events = SubscriptionEventCallbacks(use_default_callbacks=self._reliability != 'auto')
+        events = partial(
+            SubscriptionEventCallbacks, use_default_callbacks=self._reliability != 'auto'
+        )
+        create = partial(self._node.create_subscription, kind, self._topic, receive, qos, raw=True)
         try:
-            self._subscription = self._node.create_subscription(
-                kind, self._topic, receive, qos, event_callbacks=events, raw=True
-            )
+            try:
+                self._subscription = create(event_callbacks=events(message_lost=self._count_lost))
+            except UnsupportedEventTypeError:  # not every middleware counts
+                self._subscription = create(event_callbacks=events())
         except RuntimeError:
             raise InputError(
                 f'cannot subscribe to {self.name} as {type_name(kind)}; '

@@ -25,17 +25,19 @@ def run(name: str) -> int:
         from rclpy.signals import SignalHandlerOptions
 
         from mot_ros.nodes.logs import send_logs_to_ros
+        from mot_ros.nodes.middleware import room_for_images
 
         kind = getattr(importlib.import_module(f'mot_ros.nodes.{name}'), f'{name.title()}Node')
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except ImportError as error:
-        return _refuse(f'{one_line(error)}; source ROS 2 and run rosdep, or use scripts/run')
+        return _refuse(f'{one_line(error)}; source ROS 2 and run scripts/install')
     except RuntimeError as error:
         return _refuse(f'{one_line(error)}; check the arguments and the parameter file')
 
     node = None
     try:
-        node = kind(name)
+        with room_for_images():
+            node = kind(name)
         send_logs_to_ros(node)
         node.start()
         executor, stop = SingleThreadedExecutor(), threading.Event()

@@ -1,0 +1,138 @@
+"""Room for raw images in DDS, as far as a subscriber alone can make it. See docs/robots.md."""
+
+import os
+import socket
+import struct
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from rclpy.utilities import get_rmw_implementation_identifier
+
+_WANTED_BYTES = 32 << 20  # five 1080p images; the kernel spends it only on packets that wait
+_ENOUGH_BYTES = 4 << 20  # Linux doubles a buffer's size, so this holds one 1080p image
+
+# Linux's socket options, which Python does not name.
+_SO_RCVBUFFORCE, _SO_MEMINFO = 33, 55
+_MEMINFO = struct.Struct('9I')  # its last number counts the dropped packets
+
+_FAST_PROFILE_VARIABLES = ('FASTRTPS_DEFAULT_PROFILES_FILE', 'FASTDDS_DEFAULT_PROFILES_FILE')
+_FAST_PROFILE_FILES = ('DEFAULT_FASTRTPS_PROFILES.xml', 'DEFAULT_FASTDDS_PROFILES.xml')
+_FAST_VARIABLES = (
+    *_FAST_PROFILE_VARIABLES,
+    'FASTDDS_BUILTIN_TRANSPORTS',
+    'FASTDDS_ENVIRONMENT_FILE',
+    'ROS2_EASY_MODE',
+    'ROS_DISCOVERY_SERVER',
+)
+# It says only where messages are to be sent. Transports and discovery stay as ROS sets them.
+_RECEIVE_BY_UDP = b"""<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <participant profile_name="mot_ros" is_default_profile="true"><rtps>
+    <defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>
+  </rtps></participant>
+</profiles>"""
+
+
+@contextmanager
+def room_for_images() -> Iterator[None]:
+    """Create the process's first node in here. A user's own DDS configuration is left alone."""
+    if not _is_ours_to_configure():
+        yield
+        return
+    room = _largest_buffer()
+    with ExitStack() as stack:
+        # Fast DDS's shared memory is the publisher's to size, but a socket's buffer is ours.
+        # A small one would only undo the work of a publisher that has made room.
+        if _uses('fastrtps') and room >= _ENOUGH_BYTES:
+            with suppress(OSError):  # no writable folder for the profile
+                stack.enter_context(_fast_dds_profile(_RECEIVE_BY_UDP))
+        yield
+    for udp in _udp_sockets():
+        if _buffer_bytes(udp) < room:
+            _enlarge(udp)
+
+
+def dropped_packets() -> int:
+    """How many packets have met a full buffer. This grows even if no message gets through."""
+    count = 0
+    for udp in _udp_sockets():
+        with suppress(OSError, struct.error):  # emulated kernels lack the option
+            numbers = udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
+            count += _MEMINFO.unpack(numbers)[-1]
+    return count
+
+
+def remedy() -> str:
+    """What stops the loss of raw images, on the middleware in use."""
+    sysctl = f'run `sudo sysctl -w net.core.rmem_max={_WANTED_BYTES}`'
+    ways = []
+    if _is_ours_to_configure():
+        if _largest_buffer() < _WANTED_BYTES:
+            ways.append(f'{sysctl} and restart this node')
+    elif _uses('cyclonedds'):
+        size = f'{_WANTED_BYTES >> 20}MiB'
+        ways.append(f'{sysctl} and set SocketReceiveBufferSize to {size} in CYCLONEDDS_URI')
+    if _uses('fastrtps'):
+        before_kilted = os.environ.get('ROS_DISTRO', 'jazzy') < 'kilted'
+        variable = _FAST_PROFILE_VARIABLES[0 if before_kilted else 1]
+        profile = '$(ros2 pkg prefix --share mot_ros)/config/fastdds.xml'
+        ways.append(f'start both the camera and this node with {variable}={profile}')
+    return ', or '.join([*ways, 'use a compressed topic'])
+
+
+def _uses(middleware: str) -> bool:
+    return middleware in get_rmw_implementation_identifier()
+
+
+def _is_ours_to_configure() -> bool:
+    if sys.platform != 'linux':
+        return False
+    if _uses('fastrtps'):
+        has_file = any(map(os.path.exists, _FAST_PROFILE_FILES))
+        return not has_file and not any(map(os.environ.get, _FAST_VARIABLES))
+    return _uses('cyclonedds') and not os.environ.get('CYCLONEDDS_URI')
+
+
+@contextmanager
+def _fast_dds_profile(text: bytes) -> Iterator[None]:
+    with tempfile.NamedTemporaryFile(suffix='.xml', buffering=0) as file:
+        file.write(text)
+        os.environ.update(dict.fromkeys(_FAST_PROFILE_VARIABLES, file.name))
+        try:
+            yield
+        finally:
+            for name in _FAST_PROFILE_VARIABLES:
+                del os.environ[name]
+
+
+def _udp_sockets() -> Iterator[socket.socket]:
+    """This process's, which are the middleware's."""
+    for entry in Path('/proc/self/fd').glob('*'):
+        try:
+            if not entry.is_socket():
+                continue
+            copy = socket.fromfd(int(entry.name), socket.AF_INET, socket.SOCK_DGRAM)
+        except OSError:  # closed meanwhile
+            continue
+        with copy:
+            if copy.getsockopt(socket.SOL_SOCKET, socket.SO_PROTOCOL) == socket.IPPROTO_UDP:
+                yield copy
+
+
+def _largest_buffer() -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        _enlarge(probe)
+        return _buffer_bytes(probe)
+
+
+def _enlarge(udp: socket.socket) -> None:
+    try:
+        udp.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _WANTED_BYTES)
+    except OSError:  # without CAP_NET_ADMIN, net.core.rmem_max is the limit
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _WANTED_BYTES)
+
+
+def _buffer_bytes(udp: socket.socket) -> int:
+    return udp.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2  # Linux reports the double
