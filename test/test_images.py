@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from support.pictures import COLOUR_ENCODINGS, GREY_ENCODINGS, draw, encode
 
 from mot_ros.errors import InputError
+from mot_ros.messages.decoding import ImageDecoder
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import to_bgr, to_metres
 from mot_ros.messages.pairing import StampBuffer
@@ -58,6 +59,46 @@ def test_ten_bits_in_sixteen_are_not_black(order):
     layout = {'height': 8, 'width': 8, 'step': 16, 'is_bigendian': order == '>'}
     image = to_bgr(SimpleNamespace(encoding='mono16', data=values.tobytes(), **layout))
     assert image[..., 0].ravel() == pytest.approx(values / 1023 * 255, abs=1)
+
+
+RAMP = np.tile(np.linspace(0, 1, 100), (50, 1))
+
+
+def eight_bits(decoder, values, camera=''):
+    layout = {'height': 50, 'width': 100, 'step': 200, 'is_bigendian': 0}
+    message = SimpleNamespace(encoding='mono16', data=values.astype('<u2').tobytes(), **layout)
+    return decoder.feed(Header(0, camera), message)[0].bgr()[..., 0].astype(int)
+
+
+@pytest.mark.parametrize(('low', 'high'), [(0, 1020), (29_300, 30_700), (0, 65_535)])
+def test_sixteen_bits_have_contrast_despite_hot_and_dead_pixels(low, high):
+    values = low + RAMP * (high - low)
+    values[0, :2] = 65_535, 0
+    assert eight_bits(ImageDecoder(), values)[1:] == pytest.approx(255 * RAMP[1:], abs=2)
+
+
+@pytest.mark.parametrize(('low', 'high', 'lamp'), [(0, 1000, 1100), (29_300, 30_700, 31_500)])
+def test_a_blinking_lamp_makes_no_flicker(low, high, lamp):
+    decoder, middles = ImageDecoder(), []
+    for frame in range(60):
+        values = low + RAMP * (high - low)
+        values[:5] = lamp if frame % 2 else low
+        middles.append(eight_bits(decoder, values)[25, 50])
+    steps = np.diff(middles)
+    assert steps.max() <= 1 and steps.min() > -15
+
+
+def test_levels_follow_a_new_scene_and_each_camera_has_its_own():
+    decoder = ImageDecoder()
+    for camera, low, high in [('', 0, 0), ('', 0, 4095), ('b', 0, 1023), ('', 40_000, 42_000)]:
+        image = eight_bits(decoder, low + RAMP * (high - low), camera)
+        assert image == pytest.approx(255 * RAMP * bool(high), abs=2)
+
+
+def test_a_mosaic_that_the_publisher_made_grey_stays_grey():
+    grey = np.random.default_rng(0).integers(0, 255, (8, 8), np.uint8)
+    image = to_bgr(compressed('png', grey, 'bayer_rggb8; png compressed mono8'))
+    assert np.array_equal(image, np.dstack([grey] * 3))
 
 
 @pytest.mark.parametrize('ending', ['jpg', 'png', 'tiff'])

@@ -1,6 +1,7 @@
 """Decodes JPEG, PNG and TIFF, after checking from the header that the picture fits in memory."""
 
 import struct
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -13,6 +14,23 @@ SIGNATURES = _PNG, _JPEG, *_TIFF = b'\x89PNG', b'\xff\xd8', b'II*\0', b'MM\0*'
 _JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _TIFF_SHORT, _TIFF_WIDTH, _TIFF_HEIGHT = 3, 256, 257
 _DAMAGED = 'the compressed image is cut off or damaged; check the camera and the link'
+
+
+class Compressed(NamedTuple):
+    format: str
+    data: memoryview
+
+
+def read_compressed(cdr: bytes) -> Compressed:
+    """A little-endian CompressedImage, whose bytes stay where they are."""
+    try:
+        at = (19 + struct.unpack_from('<I', cdr, 12)[0]) & -4  # past the header
+        (length,) = struct.unpack_from('<I', cdr, at)
+        words, at = cdr[at + 4 : at + 3 + length], (at + 7 + length) & -4
+        (size,) = struct.unpack_from('<I', cdr, at)
+    except struct.error:
+        raise InputError(_DAMAGED) from None
+    return Compressed(words.decode(errors='replace'), memoryview(cdr)[at + 4 :][:size])
 
 
 def check_image_size(width: int, height: int) -> None:
@@ -51,7 +69,10 @@ def _size(data: bytes) -> tuple[int, int]:
         return _jpeg_size(data)
     if data[:4] in _TIFF:
         return _tiff_size(data)
-    raise InputError('the compressed image is not JPEG, PNG or TIFF; publish one of them')
+    raise InputError(
+        'the compressed image is not JPEG, PNG or TIFF, and its format does not say h264 or h265; '
+        'publish one of them'
+    )
 
 
 def _jpeg_size(data: bytes) -> tuple[int, int]:

@@ -10,6 +10,8 @@ import numpy as np
 from mot_ros.errors import InputError, one_line
 from mot_ros.messages.detections import Header
 from mot_ros.messages.image_files import check_image_size, decode_file
+from mot_ros.messages.levels import Levels
+from mot_ros.messages.video import video_codec
 from mot_ros.types import Array
 
 # Channels and the conversion to BGR, by the encoding's name without its bit depth.
@@ -43,10 +45,14 @@ _YUV_TO_BGR = np.array(
 )
 
 
-def to_bgr(message: Any) -> Array:
-    """The picture in an Image or a CompressedImage. It may share the message's memory."""
+def to_bgr(message: Any, levels: Levels | None = None) -> Array:
+    """The picture in an Image or a CompressedImage. It may share the message's memory.
+
+    For a stream, use an `ImageDecoder`, which keeps the `levels` and also decodes video.
+    """
+    read = _raw if hasattr(message, 'encoding') else _compressed
     try:
-        return _raw(message) if hasattr(message, 'encoding') else _compressed(message)
+        return read(message, levels or Levels())
     except cv2.error as error:
         raise InputError(f'the image cannot be converted ({one_line(error)})') from None
 
@@ -74,7 +80,7 @@ def to_metres(message: Any) -> Array:
     )
 
 
-def _raw(message: Any) -> Array:
+def _raw(message: Any, levels: Levels) -> Array:
     check_image_size(message.width, message.height)
     encoding, height = message.encoding.lower(), message.height
     if encoding in _HALF_CHROMA:
@@ -93,7 +99,7 @@ def _raw(message: Any) -> Array:
     bits, channels, conversion = _ENCODINGS[encoding]
     if channels == 2:
         _require_even(encoding, message.width)
-    return _convert(_pixels(message, f'u{bits // 8}', channels), conversion)
+    return _convert(levels(_pixels(message, f'u{bits // 8}', channels)), conversion)
 
 
 def _require_even(encoding: str, *sides: int) -> None:
@@ -116,22 +122,20 @@ def _pixels(message: Any, kind: str, channels: int, rows: int = 0) -> Array:
 
 
 def _convert(pixels: Array, conversion: int | None) -> Array:
-    if pixels.dtype == np.uint16:
-        # Sensors fill 10, 12 or 14 of the 16 bits, and nothing in the message says how many.
-        used = pixels[..., :3] if pixels.ndim == 3 else pixels
-        bits = max(int(used.max()).bit_length(), 8)
-        pixels = cv2.convertScaleAbs(pixels, alpha=255 / (2**bits - 1))
     return pixels if conversion is None else cv2.cvtColor(pixels, conversion)
 
 
-def _compressed(message: Any) -> Array:
+def _compressed(message: Any, levels: Levels) -> Array:
     """A format such as 'rgb8; jpeg compressed bgr8' names the camera's and the stored encoding."""
     words = message.format.lower()
     if 'compresseddepth' in words:
         raise InputError('compressedDepth holds distances; use a colour or mono camera topic')
-    pixels = decode_file(bytes(message.data))
+    if codec := video_codec(message):
+        raise InputError(f'a packet of {codec} video is no picture; feed it to an ImageDecoder')
+    pixels = levels(decode_file(bytes(message.data)))
     if pixels.ndim == 2:
-        pattern = re.match('bayer_(rggb|bggr|gbrg|grbg)', words)
+        made_grey = 'compressed mono' in words
+        pattern = None if made_grey else re.match('bayer_(rggb|bggr|gbrg|grbg)', words)
         return _convert(pixels, _LAYOUTS[pattern[0] if pattern else 'mono'][1])
     return _convert(pixels, cv2.COLOR_RGB2BGR if 'compressed rgb' in words else None)
 

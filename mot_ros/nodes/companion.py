@@ -59,5 +59,5 @@ class Companion:
             self._health.reject(str(error))
             return
         with self._arrived:
-            self._buffer.add(header, received, len(received.data))
+            self._buffer.add(header, received, received.size())
             self._arrived.notify()

@@ -7,7 +7,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from vision_msgs.msg import Detection2DArray, LabelInfo, VisionClass
 
 from mot_ros.messages.detections import BoxArray, Header
-from mot_ros.nodes.base import BURST, ProcessingNode
+from mot_ros.nodes.base import BURST
+from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.declarations import Values
 from mot_ros.nodes.wire import IMAGES, Received, publish_boxes
 from mot_ros.pipeline import detect
@@ -20,7 +21,7 @@ _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 log = logging.getLogger(__name__)
 
 
-class DetectorHooks(ProcessingNode):
+class DetectorHooks(CameraNode):
     """The detector's share of a node."""
 
     def groups(self, values: Values) -> list[Group]:

@@ -5,7 +5,8 @@ import itertools
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.messages.detections import BoxArray
-from mot_ros.nodes.base import BURST, ProcessingNode
+from mot_ros.nodes.base import BURST
+from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
 from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
@@ -14,7 +15,7 @@ from mot_ros.settings import Group, tracking_groups
 from mot_ros.types import Array
 
 
-class TrackerHooks(ProcessingNode):
+class TrackerHooks(CameraNode):
     """The tracker's share of a node."""
 
     def __init__(self, name: str) -> None:

@@ -3,7 +3,8 @@
 from sensor_msgs.msg import Image
 
 from mot_ros.messages.images import fill_image
-from mot_ros.nodes.base import BURST, ProcessingNode
+from mot_ros.nodes.base import BURST
+from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
 from mot_ros.nodes.wire import BOXES, IMAGES, Received
@@ -11,7 +12,7 @@ from mot_ros.settings import Group, VisualizerParams
 from mot_ros.vision.drawing import Painter
 
 
-class VisualizerNode(ProcessingNode):
+class VisualizerNode(CameraNode):
     def groups(self, values: Values) -> list[Group]:
         return [VisualizerParams, *super().groups(values)]
 

@@ -11,7 +11,9 @@ from vision_msgs import msg as vision_msgs
 
 from mot_ros.errors import InputError, one_line
 from mot_ros.messages import cdr
+from mot_ros.messages.decoding import Picture
 from mot_ros.messages.detections import BoxArray, Header, from_message, to_message
+from mot_ros.messages.image_files import read_compressed
 from mot_ros.messages.images import to_bgr
 from mot_ros.types import Array
 
@@ -23,20 +25,26 @@ class Received(NamedTuple):
     kind: Any
     data: bytes
     arrival: float  # by time.monotonic()
+    picture: Picture | None = None  # on a camera's input
 
     def header(self) -> Header:
-        return cdr.read_header(self.data)
+        return self.picture.header if self.picture else cdr.read_header(self.data)
+
+    def size(self) -> int:
+        return self.picture.size if self.picture else len(self.data)
 
     def message(self) -> Any:
         if self.kind is Image and self.data.startswith(cdr.LITTLE_ENDIAN):
             return cdr.read_image(self.data)
+        if self.kind is CompressedImage and self.data.startswith(cdr.LITTLE_ENDIAN):
+            return read_compressed(self.data)
         try:
             return deserialize_message(self.data, self.kind)
         except Exception as error:  # the type differs between ROS releases
             raise InputError(f'the {self.kind.__name__} is malformed: {one_line(error)}') from None
 
     def image(self) -> Array:
-        return to_bgr(self.message())
+        return self.picture.bgr() if self.picture else to_bgr(self.message())
 
     def boxes(self) -> BoxArray:
         if self.data.startswith(cdr.LITTLE_ENDIAN) and layout_is_known():

@@ -1,5 +1,6 @@
 """A bag's camera or detection topic, as a Recording."""
 
+import itertools
 import logging
 from collections import deque
 from collections.abc import Iterator
@@ -7,9 +8,10 @@ from dataclasses import replace
 
 from mot_ros.errors import InputError, one_line
 from mot_ros.messages import cdr
+from mot_ros.messages.decoding import ImageDecoder, Picture
 from mot_ros.messages.detections import Header, from_message
-from mot_ros.messages.images import to_bgr
 from mot_ros.messages.pairing import StampBuffer
+from mot_ros.messages.video import video_codec
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_salvage import Message
 from mot_ros.recordings.bag_types import COMPRESSED_IMAGE, DETECTIONS, IMAGE, deserialize, to_cdr
@@ -64,29 +66,50 @@ def open_topic(bag: Bag, topic: str, image_topic: str | None = None) -> Recordin
 
 def _frames(bag: Bag, topic: str, with_images: bool) -> Iterator[Frame]:
     """Messages that cannot be read are skipped, as the nodes skip them."""
-    number = skipped = 0
-    for number, message in enumerate(bag.messages([topic]), 1):
+    reader, count, used, failed, cause = _Reader(with_images), 0, 0, 0, 'check the topic'
+    for count, message in enumerate(bag.messages([topic]), 1):
         try:
-            yield _frame(number, message, with_images)
+            frames = reader.read(count, message)
         except Exception as error:  # bad bytes fail inside rosbags' generated code
-            skipped += 1
-            if skipped <= _MAX_WARNINGS:
-                log.warning('skipping message %d on %s: %s', number, topic, one_line(error))
-    if skipped == number:
-        raise InputError(f"no message on {topic} in '{bag.path}' can be used; check the topic")
-    if skipped > _MAX_WARNINGS:
-        log.warning('skipped %d of the %d messages on %s', skipped, number, topic)
+            frames, failed, cause = [], failed + 1, one_line(error)
+            if failed <= _MAX_WARNINGS:
+                log.warning('skipping message %d on %s: %s', count, topic, cause)
+        used += len(frames)
+        yield from frames
+    yield from (frames := reader.finish())
+    used += len(frames)
+    if not used:
+        raise InputError(f"no message on {topic} in '{bag.path}' can be used: {cause}")
+    if count - used > min(failed, _MAX_WARNINGS):
+        log.warning('skipped %d of the %d messages on %s', count - used, count, topic)
 
 
-def _frame(number: int, message: Message, with_image: bool) -> Frame:
-    connection, time, data = message
-    content = deserialize(connection, data)
-    header = Header.from_message(content.header)
-    if connection.msgtype == DETECTIONS:
-        boxes = from_message(content)
-        return Frame(number, header, None, boxes, time, (DETECTIONS, cdr.encode(boxes)))
-    image = to_bgr(content) if with_image else None
-    return Frame(number, header, image, None, time, (connection.msgtype, to_cdr(connection, data)))
+class _Reader:
+    """A topic's messages to frames. A decoded video's are counted in the order of showing."""
+
+    def __init__(self, with_images: bool) -> None:
+        self._with_images, self._decoder = with_images, ImageDecoder()
+        self._shown, self._time = itertools.count(1), 0
+
+    def read(self, number: int, message: Message) -> list[Frame]:
+        connection, self._time, data = message
+        content = deserialize(connection, data)
+        header, time = Header.from_message(content.header), self._time
+        if connection.msgtype == DETECTIONS:
+            boxes = from_message(content)
+            return [Frame(number, header, None, boxes, time, (DETECTIONS, cdr.encode(boxes)))]
+        pictures = self._decoder.feed(header, content) if self._with_images else []
+        if self._with_images and video_codec(content):
+            return self._of_video(pictures)
+        image = pictures[0].bgr() if pictures else None
+        recorded = connection.msgtype, to_cdr(connection, data)
+        return [Frame(number, header, image, None, time, recorded)]
+
+    def finish(self) -> list[Frame]:
+        return self._of_video(self._decoder.finish())
+
+    def _of_video(self, pictures: list[Picture]) -> list[Frame]:
+        return [Frame(next(self._shown), p.header, p.bgr(), None, self._time) for p in pictures]
 
 
 def _with_images(bag: Bag, topic: str, image_topic: str) -> Iterator[Frame]:

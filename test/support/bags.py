@@ -46,3 +46,18 @@ def _fields(kind, image):
     if 'Compressed' in kind:
         return 'png', cv2.imencode('.png', image)[1].ravel()
     return *image.shape[:2], 'bgr8', 0, 3 * image.shape[1], np.ravel(image)
+
+
+def write_video_bag(path, codec, packets):
+    """`packets` are each a frame's number and its bytes."""
+    store, kind = get_typestore(Stores.ROS2_JAZZY), 'sensor_msgs/msg/CompressedImage'
+    with rosbag2.Writer(path, version=9) as writer:
+        connection = writer.add_connection('/camera/compressed', kind, typestore=store)
+        for place, (number, data) in enumerate(packets):
+            time = store.types['builtin_interfaces/msg/Time'](
+                *divmod(START + number * PERIOD, 10**9)
+            )
+            header = store.types['std_msgs/msg/Header'](time, 'camera')
+            message = store.types[kind](header, codec, np.frombuffer(data, np.uint8))
+            writer.write(connection, START + place * PERIOD, store.serialize_cdr(message, kind))
+    return path

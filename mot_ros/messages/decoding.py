@@ -1,0 +1,60 @@
+"""A camera topic's messages to pictures, with all that must be remembered between them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+from mot_ros.limits import MAX_STREAMS
+from mot_ros.messages.detections import Header
+from mot_ros.messages.images import to_bgr
+from mot_ros.messages.levels import Levels
+from mot_ros.messages.video import PacketDecoder, video_codec
+from mot_ros.types import Array
+
+
+class Picture(NamedTuple):
+    header: Header
+    bgr: Callable[[], Array]  # the work is done here, so a picture that is dropped costs nothing
+    size: int  # bytes that it holds on to
+
+
+@dataclass
+class _Camera:
+    levels: Levels = field(default_factory=Levels)
+    video: PacketDecoder | None = None
+
+
+class ImageDecoder:
+    """Feed it every message of a topic, in order. Each `frame_id` is a camera by itself."""
+
+    def __init__(self) -> None:
+        self._cameras: dict[str, _Camera] = {}
+
+    def feed(self, header: Header, message: Any) -> list[Picture]:
+        """One picture for an image. A packet of video may give none, or an earlier packet's."""
+        camera = self._camera(header.frame_id)
+        codec = video_codec(message)
+        if codec is None:
+            return [Picture(header, partial(to_bgr, message, camera.levels), len(message.data))]
+        if camera.video is None or camera.video.codec != codec:
+            camera.video = PacketDecoder(codec)
+        return [_picture(*frame) for frame in camera.video.decode(header, bytes(message.data))]
+
+    def finish(self) -> list[Picture]:
+        """At the end of a recording, the pictures that a video still holds back."""
+        videos = [camera.video for camera in self._cameras.values() if camera.video]
+        self._cameras = {}
+        return [_picture(*frame) for video in videos for frame in video.finish()]
+
+    def _camera(self, frame_id: str) -> _Camera:
+        camera = self._cameras.pop(frame_id, _Camera())
+        self._cameras[frame_id] = camera
+        if len(self._cameras) > MAX_STREAMS:
+            del self._cameras[next(iter(self._cameras))]  # the longest silent
+        return camera
+
+
+def _picture(header: Header, frame: Any) -> Picture:
+    size = sum(plane.buffer_size for plane in frame.planes)
+    return Picture(header, partial(frame.to_ndarray, format='bgr24'), size)
