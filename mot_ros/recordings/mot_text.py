@@ -13,22 +13,13 @@ from mot_ros.errors import InputError
 from mot_ros.files import read_lines
 from mot_ros.limits import MAX_BOXES, MAX_FRAME_GAP, MAX_FRAME_NUMBER
 from mot_ros.messages.detections import BoxArray
+from mot_ros.recordings import columns
 from mot_ros.types import Array
 
 _COLUMNS = 'frame, id, left, top, width, height, score'
 _DEFAULTS = [1.0, -1.0, -1.0, -1.0]
 _MAX_HEADER_LINES = 5
-# Header words that show a column to hold something else than it must.
-_HEADER_PLACES = {
-    'frame': 0,
-    'id': 1,
-    **dict.fromkeys(['left', 'bb_left', 'x1'], 2),
-    **dict.fromkeys(['top', 'bb_top', 'y1'], 3),
-    **dict.fromkeys(['w', 'width', 'bb_width'], 4),
-    **dict.fromkeys(['h', 'height', 'bb_height'], 5),
-    **dict.fromkeys(['score', 'conf', 'confidence'], 6),
-    **dict.fromkeys(['x2', 'y2', 'xmax', 'ymax', 'right', 'bottom', 'cx', 'cy'], -1),
-}
+_NO_CLASS = -1.0
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +36,7 @@ class Table:
     scores: Array
     classes: Array
     counted_from_zero: bool
+    class_names: Array | None = None  # as text, where a header names a column of classes
 
     @property
     def last_frame(self) -> int:
@@ -66,15 +58,19 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    values = np.frombuffer(_read_numbers(path)).reshape(-1, 11)
-    values = values[np.argsort(values[:, 1], kind='stable')]
+    rows = _read_rows(path)
+    values = np.frombuffer(rows.numbers).reshape(-1, 11)
+    order = np.argsort(values[:, 1], kind='stable')
+    values, names = values[order], np.array(rows.names, object)[order] if rows.names else None
+    _check_sizes(path, values[:, 5], values[:, 6], named=rows.header is not None)
     lines, frames = values[:, 0].astype(int), values[:, 1].astype(int)
     from_zero = 0 in frames[:1]
     frames += from_zero
     xyxy = np.hstack([values[:, 3:5], values[:, 3:5] + values[:, 5:7]])
-    table = Table(path, lines, frames, values[:, 2], xyxy, values[:, 7], values[:, 8], from_zero)
+    ids, scores, classes = values[:, 2], values[:, 7], values[:, 8]
+    table = Table(path, lines, frames, ids, xyxy, scores, classes, from_zero, names)
     table.refuse(
-        np.diff(frames, prepend=0) > MAX_FRAME_GAP,
+        np.diff(frames, prepend=frames[:1]) > MAX_FRAME_GAP,
         f'the frame number is more than {MAX_FRAME_GAP} past the one before; correct it',
     )
     crowded = np.arange(len(frames)) - frames.searchsorted(frames) >= MAX_BOXES
@@ -108,25 +104,101 @@ def format_frame(number: int, tracks: BoxArray) -> str:
     )
 
 
-def _read_numbers(path: Path) -> 'array[float]':
-    """For each row, its line number and ten columns."""
-    numbers, headers, width = array('d'), 0, 0
-    # Only headers hold letters, so an unknown code page does no harm.
-    for number, line in read_lines(path, errors='replace'):
-        cells = _split(line)
-        if not cells or cells[0].startswith('#'):
-            continue
+def _check_sizes(path: Path, widths: Array, heights: Array, named: bool) -> None:
+    if not len(heights) or not 0 < heights.max() <= 1:
+        return
+    if widths.max() < 1:
+        raise InputError(f"no box in '{path}' is a pixel wide; give pixels, not fractions")
+    if widths.max() > 1 and not named:
+        raise InputError(
+            f"column 6 of '{path}' looks like a score, not a height; expected {_COLUMNS}. "
+            'Add the id column, or a header that names the columns'
+        )
+
+
+class _Rows:
+    """`numbers` holds each row's line number and ten columns, in MOTChallenge's order."""
+
+    def __init__(self, path: Path) -> None:
+        self.numbers = array('d')
+        self.names: list[str] = []
+        self.header: columns.Columns | None = None
+        self._path, self._width = path, 0
+
+    def take_header(self, line: str, is_comment: bool) -> None:
+        header = columns.read_header(line)
+        if header.has_boxes:
+            self.header = header
+        if is_comment or header.count < 5 or (self.header and not header.has_boxes):
+            return
+        unknown = ', '.join(header.unknown)[:200]
+        if not header.has_boxes and len(header.places) > 1 and not header.fits_mot_order:
+            raise ValueError(
+                f'the header does not name a frame and a whole box (unknown: {unknown or "none"}); '
+                f'use names such as {_COLUMNS}, or x1, y1, x2, y2, or cx, cy'
+            )
+        if not header.has_boxes and header.count > 5:
+            log.warning("reading '%s' as %s; its header has other names", self._path, _COLUMNS)
+        elif header.has_boxes and unknown and 'score' not in header.used:
+            log.warning("'%s' names no score, and these are ignored: %s", self._path, unknown)
+
+    def add(self, number: int, line: str, cells: list[str]) -> None:
+        if self.header:
+            values = self._by_name(self.header, line, cells)
+        else:
+            self._width = self._width or len(cells)
+            values = _parse(cells, self._width)
+        if not values[0].is_integer() or not 0 <= values[0] <= MAX_FRAME_NUMBER:
+            raise ValueError(
+                f'frame {values[0]:.15g} is not a whole number from 0 to {MAX_FRAME_NUMBER}'
+            )
+        self.numbers.extend([number, *values, *_DEFAULTS[len(values) - 6 :]])
+
+    def _by_name(self, header: columns.Columns, line: str, cells: list[str]) -> list[float]:
+        own = columns.split(line.replace('\u2212', '-'), header.separator)
+        cells = cells if len(own) < len(cells) == header.count or len(own) == 1 else own
+        self._width = self._width or len(cells)
+        places = header.used
+        if header.fits_mot_order:  # its rows may have more or fewer columns than names
+            places = {name: at for name, at in places.items() if at < max(self._width, 6)}
+        needed = max(place for name, place in places.items() if name != 'class') + 1
+        if not needed <= len(cells) <= max(header.count, 10 * header.fits_mot_order):
+            raise ValueError(f'found {len(cells)} columns under {header.count} names; correct it')
+        texts = {name: cells[place] for name, place in places.items() if place < len(cells)}
+        label = texts.pop('class', '')
+        _check_decimal_marks(list(texts.values()))
+        numbers = {name: parse_number(text) for name, text in texts.items()}
         try:
-            if not numbers and headers < _MAX_HEADER_LINES and _is_header(cells):
-                headers += 1
-                continue
-            width = width or len(cells)
-            numbers.extend([number, *_parse(cells, width), *_DEFAULTS[len(cells) - 6 :]])
+            index = parse_number(label)
+            label = '' if index == _NO_CLASS else f'{index:.15g}'
+        except ValueError:
+            index = _NO_CLASS
+        if 'class' in header.places:
+            self.names.append(label)
+        box = header.box(numbers)
+        return [numbers['frame'], numbers.get('id', -1), *box, numbers.get('score', 1), index]
+
+
+def _read_rows(path: Path) -> _Rows:
+    rows, titles = _Rows(path), 0
+    # Letters are rare outside the header, so an unknown code page does little harm.
+    for number, line in read_lines(path, errors='replace'):
+        if not (cells := _split(line)):
+            continue
+        is_comment = cells[0].startswith('#')
+        try:
+            if not rows.numbers and (
+                is_comment or (titles < _MAX_HEADER_LINES and _is_text(cells))
+            ):
+                titles += not is_comment
+                rows.take_header(line, is_comment)
+            elif not is_comment:
+                rows.add(number, line, cells)
         except ValueError as error:
             raise InputError(f"'{path}' line {number}: {error}") from None
-    if headers > 1 and not numbers:
+    if titles > 1 and not rows.numbers:
         raise InputError(f"'{path}' has no rows of numbers; expected {_COLUMNS}")
-    return numbers
+    return rows
 
 
 def _split(line: str) -> list[str]:
@@ -145,15 +217,10 @@ def _split(line: str) -> list[str]:
     return cells
 
 
-def _is_header(cells: list[str]) -> bool:
-    if len(cells) > 2 and any(re.fullmatch(r'[-+.,0-9]+', cell) for cell in cells[:3]):
-        return False
-    if re.fullmatch(r'[-+.,0-9]+', cells[0]):
-        return False
-    for place, word in enumerate(cells if len(cells) > 5 else []):
-        if _HEADER_PLACES.get(word.lower(), place) != place:
-            raise ValueError(f'column {place + 1} is named {word!r}; the order must be {_COLUMNS}')
-    return True
+def _is_text(cells: list[str]) -> bool:
+    """Whether a line is a title or a header. A row may start with words, as a title may end."""
+    is_number = [bool(re.fullmatch(r'[-+.,0-9]+', cell)) for cell in cells]
+    return not (is_number[0] or sum(is_number) >= 5 or (len(cells) > 2 and any(is_number[:3])))
 
 
 def _parse(cells: list[str], width: int) -> list[float]:
@@ -161,12 +228,13 @@ def _parse(cells: list[str], width: int) -> list[float]:
         raise ValueError(f'found {len(cells)} columns; expected 6 to 10, starting {_COLUMNS}')
     if min(len(cells), 7) != min(width, 7):
         raise ValueError(f'found {len(cells)} columns after lines with {width}; complete the line')
+    _check_decimal_marks(cells)
+    return [parse_number(cell) for cell in cells]
+
+
+def _check_decimal_marks(cells: list[str]) -> None:
     if any(',' in cell for cell in cells) and any('.' in cell for cell in cells):
         raise ValueError('numbers use both "," and "."; save them without thousands separators')
-    values = [parse_number(cell) for cell in cells]
-    if not values[0].is_integer() or not 0 <= values[0] <= MAX_FRAME_NUMBER:
-        raise ValueError(f'frame {cells[0]} is not a whole number from 0 to {MAX_FRAME_NUMBER}')
-    return values
 
 
 def parse_number(cell: str) -> float:
