@@ -1,9 +1,11 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
 import re
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -71,9 +73,38 @@ def written_whole(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         scratch = tempfile.mkdtemp(prefix='.partial-', dir=path.parent)
     except OSError as error:
-        raise InputError(f"cannot write '{path}': {error.strerror}; choose another place") from None
+        raise _cannot_write(path, error) from None
     try:
         yield Path(scratch, path.name)
-        os.replace(Path(scratch, path.name), path)
+        with writing(path):
+            flush_to_disk(Path(scratch, path.name))
+            os.replace(Path(scratch, path.name), path)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def writing(path: Path | str) -> Iterator[None]:
+    """Turns a failure to write into an InputError that names `path`."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # the reader has had enough, which is no fault
+    except (OSError, sqlite3.Error) as error:
+        raise _cannot_write(path, error) from None
+
+
+def flush_to_disk(path: Path) -> None:
+    """A file, or those in a folder. Some file systems tell only now that they are full."""
+    for file in filter(Path.is_file, [path, *path.glob('*')]):
+        with open(file, 'rb') as opened:
+            try:
+                os.fsync(opened)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # it cannot be asked
+                    raise
+
+
+def _cannot_write(path: Path | str, error: Exception) -> InputError:
+    cause = getattr(error, 'strerror', None) or error
+    return InputError(f"cannot write '{path}': {cause}; make room, or choose another place")

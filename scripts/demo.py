@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,16 @@ from sensor_msgs.msg import Image
 from tqdm import tqdm
 from vision_msgs.msg import Detection2DArray
 
+from mot_ros.cli import ending_signals
 from mot_ros.errors import InputError
-from mot_ros.files import written_whole
+from mot_ros.files import writing, written_whole
+from mot_ros.messages.detections import Header
 from mot_ros.messages.images import to_bgr
 from mot_ros.models.store import find_model
 from mot_ros.recordings.outputs import check_output, is_video
-from mot_ros.recordings.pictures import VideoFile
 from mot_ros.recordings.sample import SAMPLE_FPS, SAMPLE_VIDEO
 from mot_ros.recordings.sequences import Options, open_recording
+from mot_ros.recordings.video_writer import VideoFile
 from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM
 
 SAMPLE_FRAMES = 300
@@ -79,7 +81,7 @@ class Viewer:
         self.ids.update(detection.id for detection in message.detections)
 
     def on_image(self, message: Image) -> None:
-        self.video.write(to_bgr(message))
+        self.video.write(to_bgr(message), Header.from_message(message.header).seconds)
         self.drawn.append(time.monotonic())
         self.progress.update()
 
@@ -107,7 +109,7 @@ def demo(options: argparse.Namespace) -> None:
     limit = (0 if options.video else SAMPLE_FRAMES) if options.frames is None else options.frames
     values = {
         'source': str(source.absolute()),
-        'fps': float(recording.fps),
+        'fps': 0.0 if options.video else SAMPLE_FPS,
         'max_frames': limit,
         'rate': 0.0,
         'lockstep': True,
@@ -126,13 +128,16 @@ def demo(options: argparse.Namespace) -> None:
             running('player', folder, '-r', 'tracks:=tracks_image')
         )
         partial = stack.enter_context(written_whole(options.output))
-        video = stack.enter_context(closing(VideoFile(partial, recording.fps)))
+        video = VideoFile(partial, recording.fps)
+        stack.callback(video.abort)
         total = min(filter(None, [limit, recording.length]), default=None)
         interval = 0.1 if sys.stderr.isatty() else 10
         viewer = Viewer(
             video, stack.enter_context(tqdm(total=total, unit='frame', mininterval=interval))
         )
-        viewer.watch(nodes, folder)
+        with writing(options.output):
+            viewer.watch(nodes, folder)
+            video.close()
     drawn = viewer.drawn
     rate = (len(drawn) - 1) / max(drawn[-1] - drawn[0], 1e-9)
     print(f'{len(drawn)} frames, {len(viewer.ids)} IDs, {rate:.1f} frames a second')
@@ -148,7 +153,8 @@ def main() -> None:
         {'ROS_LOCALHOST_ONLY': '1'} if humble else {'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST'}
     )
     os.environ.setdefault('ROS_DOMAIN_ID', str(20 + os.getpid() % 80))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         demo(options)

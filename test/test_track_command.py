@@ -156,6 +156,16 @@ def test_set_wins_over_the_file(track, tmp_path):
     assert "did you mean 'min_score'" in track(text(), '--set', 'min_scor=1', code=2)
 
 
+def test_the_help_lists_what_set_takes_and_the_version_is_the_packages(mot, capsys):
+    for flag in ('--help', '--version'):
+        with pytest.raises(SystemExit):
+            mot('track', flag)
+    *lines, version = capsys.readouterr().out.splitlines()
+    listed = {line.partition('=')[0].strip() for line in lines}
+    assert listed >= {'classes', *(name for a in ALGORITHMS.values() for name in a.Params.specs())}
+    assert f"version='{version.split()[1]}'" in (ROOT / 'setup.py').read_text()
+
+
 def test_the_nodes_of_other_packages_in_a_file_are_left_alone(track, tmp_path):
     others = 'usb_cam: {ros__parameters: {device: /dev/video0}}\nmap: {ros__parameters: {mode: a}}'
     (params := tmp_path / 'p.yaml').write_text(
@@ -171,7 +181,7 @@ def test_an_input_is_never_overwritten(mot, tmp_path):
     assert source.read_text() == text()
 
 
-@pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_leaves_the_old_result(tmp_path, number):
     (tmp_path / 'det.txt').write_text(text([n * 90_000, *ROWS[0][1:]] for n in range(1, 50)))
     (result := tmp_path / 'out.txt').write_text('old')

@@ -6,11 +6,14 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
 
 from mot_ros.errors import InputError
+from mot_ros.recordings.addresses import without_passwords
 
 BAD_INPUT = 2
-_INTERRUPTED = 130
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as shells report these signals
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -19,26 +22,57 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault('OPENCV_FFMPEG_LOGLEVEL', '-8')
     _log_to_stderr()
     # Ending by an exception removes half-written files.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
     try:
         options = _parser().parse_args(arguments)
-        return options.run(options)
+        code = options.run(options)
+        sys.stdout.flush()
+        return code
     except InputError as error:
-        print(f'error: {error}', file=sys.stderr)
+        return _end(BAD_INPUT, f'error: {error}')
+    except BrokenPipeError:
+        return _end(_PIPE_CLOSED)
     except OSError as error:
         place = f"'{error.filename}': " if error.filename else ''
-        print(f'error: {place}{error.strerror or error}', file=sys.stderr)
+        return _end(BAD_INPUT, f'error: {place}{error.strerror or error}')
     except KeyboardInterrupt:
-        print('interrupted', file=sys.stderr)
-        return _INTERRUPTED
-    return BAD_INPUT
+        return _end(_INTERRUPTED, 'interrupted')
+
+
+def ending_signals() -> list[signal.Signals]:
+    """Those that ask a command to end. Under nohup, a closed terminal does not."""
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])]
+
+
+def _end(code: int, message: str = '') -> int:
+    if message:
+        _tell(without_passwords(message))
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again as it exits, and change the exit code
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return code
+
+
+def _tell(text: str) -> None:
+    with suppress(OSError):  # the terminal may be gone
+        print(text, file=sys.stderr)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(without_passwords(message))
 
 
 def _parser() -> argparse.ArgumentParser:
     from mot_ros.cli import evaluate, fetch, quantize, track
+    from mot_ros.cli.options import add_version
 
-    parser = argparse.ArgumentParser(prog='mot_ros', description='Tracking tools that need no ROS.')
+    parser = _Parser(prog='mot_ros', description='Tracking tools that need no ROS.')
+    add_version(parser)
     commands = parser.add_subparsers(dest='command', required=True)
     for name, module in {
         'track': track,
@@ -48,6 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     }.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
+        add_version(command)
         command.set_defaults(run=module.run)
     return parser
 
@@ -55,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
 class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = 'warning: ' if record.levelno >= logging.WARNING else ''
-        print(prefix + record.getMessage(), file=sys.stderr)
+        _tell(prefix + record.getMessage())
 
 
 def _log_to_stderr() -> None:

@@ -2,16 +2,23 @@
 
 import argparse
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
+from xml.etree import ElementTree
 
 from tqdm import tqdm
 
 from mot_ros.errors import InputError, unknown
+from mot_ros.parameters import Spec
 from mot_ros.settings import Group, check_names, names_of, read_params_file
 
 T = TypeVar('T')
+
+_FLAGS = 'model', 'algorithm', 'classes'  # parameters that have a flag of their own
+_HELP_WIDTH = 79
 
 
 def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +32,36 @@ def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
         help='set a parameter, over those in --params; may repeat',
     )
     parser.add_argument('--topic', help='the topic to read, if a bag has several candidates')
+
+
+def add_version(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--version', action='version', version=f'mot_ros {_version()}')
+
+
+def _version() -> str:
+    try:
+        checkout = ElementTree.parse(Path(__file__).parents[2] / 'package.xml')
+        return checkout.findtext('version', '')
+    except OSError:
+        return next((found.version for found in metadata.distributions(name='mot_ros')), 'unknown')
+
+
+def list_parameters(
+    parser: argparse.ArgumentParser, sections: Mapping[str, dict[str, Spec]]
+) -> None:
+    """End the help with what --set takes."""
+    lines = ['--set takes these, shown with their defaults.']
+    for title, specs in sections.items():
+        lines += ['', f'{title}:']
+        for name, spec in specs.items():
+            default = ','.join(spec.default) if isinstance(spec.default, tuple) else spec.default
+            setting = f'  {name}={str(default).lower() if isinstance(default, bool) else default}'
+            text = spec.description + (
+                f' One of {", ".join(spec.choices)}.' if spec.choices else ''
+            )
+            lines += textwrap.wrap(f'{setting:<27} {text}', _HELP_WIDTH, subsequent_indent=' ' * 28)
+    parser.epilog = '\n'.join(lines)
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
 
 
 def names_model(options: argparse.Namespace) -> bool:
@@ -42,7 +79,7 @@ def parameter_values(
         if not equals:
             raise InputError(f'--set takes NAME=VALUE, not {setting!r}')
         given[name.strip()] = value.strip()
-    given |= {name: flag for name in ('model', 'algorithm') if (flag := vars(options).get(name))}
+    given |= {name: flag for name in _FLAGS if (flag := vars(options).get(name))}
 
     from_file = read_params_file(options.params, ()) if options.params else {}
     groups = groups_for(from_file | given)

@@ -10,8 +10,9 @@ import numpy as np
 from mot_ros.boxes import overlaps
 from mot_ros.cli.options import add_parameter_arguments, bounded, parameter_values, progress
 from mot_ros.errors import InputError
-from mot_ros.files import written_whole
+from mot_ros.files import writing, written_whole
 from mot_ros.models.store import find_model
+from mot_ros.recordings.addresses import public_name
 from mot_ros.recordings.frames import Recording
 from mot_ros.recordings.inputs import open_input
 from mot_ros.recordings.sequences import Options
@@ -23,7 +24,7 @@ _CONFIDENT = 0.4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument('input', type=Path, help='footage like that which the robot will see')
+    parser.add_argument('input', help='footage like that which the robot will see')
     parser.add_argument('--output', '-o', type=Path, required=True, help='the new .onnx file')
     parser.add_argument(
         '--frames',
@@ -49,11 +50,12 @@ def run(options: argparse.Namespace) -> int:
     with open_input(options.input, Options(prefer_images=True), options.topic) as (recording, _):
         if not recording.has_images or (recording.length or 0) < 2:
             raise InputError(
-                f"'{options.input}' has fewer than two images; give a longer recording"
+                f"'{public_name(options.input)}' is no recording of two or more images; give one"
             )
         with written_whole(output) as partial:
             images = _sample(recording, 0, options.frames, 'calibrating')
-            quantize(source, partial, map(original.network_input, images))
+            with writing(output):
+                quantize(source, partial, map(original.network_input, images))
             quantized = Detector(**values | {'model': partial})
             _compare(original, quantized, _sample(recording, 1, options.frames, 'comparing'))
     print(f'Wrote {output}')

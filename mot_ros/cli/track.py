@@ -1,22 +1,27 @@
-"""Track the objects in a video, image folder, MOTChallenge sequence, detection file or bag."""
+"""Track the objects in a video, camera, images, sequence, detection file or bag."""
 
 import argparse
+import itertools
 import logging
-from contextlib import ExitStack
+import signal
+import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from mot_ros.cli import ending_signals
 from mot_ros.cli.options import (
     add_parameter_arguments,
     bounded,
+    list_parameters,
     names_model,
     parameter_values,
     progress,
 )
 from mot_ros.errors import InputError
-from mot_ros.pipeline import Tracking, detect
+from mot_ros.pipeline import Tracking, TrackingParams, detect
 from mot_ros.recordings import outputs, sequences
+from mot_ros.recordings.addresses import is_url
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.frames import Recording
 from mot_ros.recordings.inputs import open_input
@@ -28,7 +33,11 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument('input', type=Path, help='one of these, or a folder of sequences')
+    parser.add_argument(
+        'input',
+        help='one of these, or a folder of sequences; a camera is an index, /dev/video0, '
+        'rtsp://... or http://...',
+    )
     parser.add_argument(
         '--output',
         '-o',
@@ -37,9 +46,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         metavar='PATH',
         help='.txt, .jsonl, .mp4, .avi, .mcap or .db3; without an ending, a bag folder, or for '
-        'sequences a folder of SEQ.txt; may repeat',
+        'sequences a folder of SEQ.txt; - prints JSON Lines; may repeat',
     )
     parser.add_argument('--algorithm', help=', '.join(ALGORITHMS))
+    parser.add_argument('--classes', metavar='NAMES', help='classes to keep, such as person,car')
+    parser.add_argument(
+        '--max-frames',
+        type=bounded(int, 0, 10**9),
+        metavar='N',
+        help='end after N frames; 0 is all',
+    )
     add_parameter_arguments(parser)
     parser.add_argument(
         '--detections', type=Path, metavar='FILE', help='MOTChallenge boxes to use, not a detector'
@@ -58,13 +74,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--keep-input', action='store_true', help="copy the input's topics or images to a new bag"
     )
+    sections = {'for any algorithm': DetectorParams.specs() | TrackingParams.specs()}
+    sections |= {f'for {name}': kind.Params.specs() for name, kind in ALGORITHMS.items()}
+    list_parameters(parser, sections)
 
 
 def run(options: argparse.Namespace) -> int:
     values = parameter_values(options, lambda given: [DetectorParams, *tracking_groups(given)])
     if options.score_range and options.score_range[0] >= options.score_range[1]:
         raise InputError('--score-range takes the low score first, then a higher one')
-    many = [] if sequences.is_sequence(options.input) else sequences.sequences_in(options.input)
+    source = Path(options.input)
+    is_one = is_url(options.input) or sequences.is_sequence(source)
+    many = [] if is_one else sequences.sequences_in(source)
     if many and (options.detections or any(map(outputs.has_format, options.output))):
         raise InputError(
             f"'{options.input}' holds many sequences; --output a folder, without --detections"
@@ -74,8 +95,9 @@ def run(options: argparse.Namespace) -> int:
     )
     job = _Job(options, values)
     for path in many or [options.input]:
-        with open_input(path, reading, options.topic, options.image_topic) as (recording, bag):
-            into_folder = sequences.is_sequence(path)
+        topics = options.topic, options.image_topic
+        with open_input(path, reading, *topics, keep_going=job.keep_going) as (recording, bag):
+            into_folder = not is_url(str(path)) and sequences.is_sequence(Path(path))
             paths = [
                 out / f'{recording.name}.txt'
                 if into_folder and not outputs.has_format(out)
@@ -91,6 +113,10 @@ class _Job:
         self.options, self.values = options, values
         own = {name: values[name] for name in DetectorParams.specs() if name in values}
         self.detector = cache(lambda: Detector(**own))
+        self._stopped = False
+
+    def keep_going(self) -> bool:
+        return not self._stopped
 
     def track(self, recording: Recording, bag: Bag | None, paths: list[Path]) -> None:
         self._check(recording, paths)
@@ -104,22 +130,28 @@ class _Job:
             or any(map(outputs.is_video, paths))
             or (keep_input and not bag)
         )
-        frames, ids = 0, 0
-        with ExitStack() as stack:
-            writers = [
-                stack.enter_context(outputs.open_output(path, recording, keep_input, bag))
-                for path in paths
-            ]
-            for frame in progress(recording.frames(with_images), recording.name, recording.length):
+        if recording.live:  # it cannot be run again, so a signal ends it and keeps the result
+            for number in ending_signals():
+                signal.signal(number, self._stop)
+        limit, count, ids = self.options.max_frames or None, 0, 0
+        total = min(filter(None, [limit, recording.length]), default=None)
+        with outputs.open_outputs(paths, recording, keep_input, bag) as write:
+            frames = itertools.islice(recording.frames(with_images), limit)
+            for frame in progress(frames, recording.name, total):
                 detections = frame.detections
                 if detector and frame.image is not None:
                     detections = detect(detector, frame.header, frame.image)
                 assert detections
                 tracks = tracking(detections, frame.image)
-                for write in writers:
-                    write(frame, detections, tracks)
-                frames, ids = frames + 1, max([ids, *map(int, tracks.ids)])
-        print(f'{recording.name}: {frames} frames, {ids} IDs -> {", ".join(map(str, paths))}')
+                write(frame, detections, tracks)
+                count, ids = count + 1, max([ids, *map(int, tracks.ids)])
+            if self._stopped and not count:
+                raise KeyboardInterrupt
+        summary = f'{recording.name}: {count} frames, {ids} IDs -> {", ".join(map(str, paths))}'
+        print(summary, file=sys.stderr if outputs.STANDARD_OUTPUT in paths else sys.stdout)
+
+    def _stop(self, *_: object) -> None:
+        self._stopped = True
 
     def _check(self, recording: Recording, paths: list[Path]) -> None:
         named = [self.values.get(name) for name in ('model', 'labels', 'reid_model')]

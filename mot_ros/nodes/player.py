@@ -2,12 +2,12 @@
 
 import itertools
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from rclpy.duration import Duration
@@ -23,7 +23,7 @@ from mot_ros.nodes.declarations import Declarations
 from mot_ros.nodes.graph import is_fed
 from mot_ros.nodes.inputs import Input, type_name
 from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
-from mot_ros.recordings import pictures
+from mot_ros.recordings.addresses import public_name
 from mot_ros.recordings.frames import Frame, Recording
 from mot_ros.recordings.inputs import open_input
 from mot_ros.recordings.sample import SAMPLE_FPS, SAMPLE_VIDEO
@@ -70,29 +70,33 @@ class PlayerNode(Node):
     def run(self, executor: Executor, stop: threading.Event) -> None:
         self._spinner, self._stop, params = executor, stop, self.params
         try:
-            if pictures.is_camera(self._source):
-                self._play_camera()
-                return
             options = Options(self._fps, prefer_images=True, frame_id=params.frame_id)
-            path = Path(self._source).expanduser()
-            with open_input(path, options, params.topic, topic_option='topic') as (recording, bag):
-                self._play_recording(recording, from_bag=bag is not None)
+            source = os.path.expanduser(self._source)
+            opened = open_input(source, options, params.topic, None, 'topic', self._keep_going)
+            with opened as (recording, bag):
+                if recording.live:
+                    self._play_camera(recording)
+                else:
+                    self._play_recording(recording, from_bag=bag is not None)
         except _Stopped:
             pass
         except OSError as error:
-            raise InputError(f"cannot read '{self._source}': {error.strerror}") from None
+            name = public_name(self._source)
+            raise InputError(f"cannot read '{name}': {error.strerror}") from None
 
-    def _play_camera(self) -> None:
-        images = pictures.from_camera(self._source)
-        for number, image in enumerate(itertools.islice(images, self.params.max_frames or None), 1):
-            self._connect(
-                frame := Frame(number, Header(time.time_ns(), self.params.frame_id), image)
-            )
+    def _keep_going(self) -> bool:
+        self._pause(0)
+        return True
+
+    def _play_camera(self, camera: Recording) -> None:
+        for frame in itertools.islice(camera.frames(True), self.params.max_frames or None):
+            self._connect(frame)
             self._send(frame, frame.header)
 
     def _play_recording(self, recording: Recording, from_bag: bool) -> None:
         while True:
-            # Lock-step decodes a bag's images too: a damaged one would never be answered.
+            # Lock-step decodes a bag's images too: a damaged one would never be answered, nor
+            # would every packet of a video, which is therefore sent as images.
             decode = self.params.lockstep or not from_bag
             frames = recording.frames(decode and not recording.has_detections)
             count = self._play(frames, keep_stamps=from_bag or self._clock_out is not None)

@@ -14,7 +14,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 
 from mot_ros.errors import InputError, one_line
-from mot_ros.files import natural_order, read_yaml
+from mot_ros.files import natural_order, read_yaml, writing
 from mot_ros.recordings.bag_salvage import Message, salvage, write_ahead_log, zstd
 
 _ROS2_ENDINGS = ('.mcap', '.db3', '.mcap.zstd', '.db3.zstd')
@@ -123,7 +123,7 @@ class Bag:
             return file
         unpacked = Path(self._scratch.name, file.stem)
         # What is missing from a cut-off archive shows when the bag inside is opened.
-        with zstd.open(file) as source, open(unpacked, 'wb') as target:  # noqa: SIM117
+        with zstd.open(file) as source, writing(unpacked), open(unpacked, 'wb') as target:  # noqa: SIM117
             with suppress(EOFError, zstd.ZstdError):
                 while block := source.read1(1 << 20):
                     target.write(block)

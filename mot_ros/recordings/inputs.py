@@ -1,11 +1,12 @@
 """Opens whatever the user points at as a Recording."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from mot_ros.errors import InputError
-from mot_ros.recordings import sequences
+from mot_ros.recordings import cameras, pictures, sequences
+from mot_ros.recordings.addresses import is_url, public_name
 from mot_ros.recordings.bag import Bag, is_bag
 from mot_ros.recordings.bag_frames import IMAGES, choose_topic, open_topic, topics_of
 from mot_ros.recordings.bag_types import DETECTIONS
@@ -14,17 +15,29 @@ from mot_ros.recordings.frames import Recording
 
 @contextmanager
 def open_input(
-    path: Path,
+    path: Path | str,
     options: sequences.Options,
     topic: str | None = None,
     image_topic: str | None = None,
     topic_option: str = '--topic',
+    keep_going: Callable[[], bool] = lambda: True,
 ) -> Iterator[tuple[Recording, Bag | None]]:
-    """The recording, and the bag that it comes from, if any."""
-    if not is_bag(path):
+    """The recording, and the bag that it comes from, if any.
+
+    Text may also name a camera or a URL. A camera's frames end when `keep_going` says no.
+    """
+    source, path = str(path), Path(path)
+    is_device = cameras.is_camera(source) and not (path.is_file() or path.is_dir())
+    outside = is_device or is_url(source)
+    if outside or not is_bag(path):
         if topic or image_topic:
-            raise InputError(f"'{path}' is not a bag, so it has no topics; drop {topic_option}")
-        yield sequences.open_recording(path, options), None
+            raise InputError(
+                f"'{public_name(source)}' is not a bag, so it has no topics; drop {topic_option}"
+            )
+        if outside:
+            yield _open_outside(source, options, keep_going), None
+        else:
+            yield sequences.open_recording(path, options), None
         return
     if options.detections:
         raise InputError('a bag brings its own detections; drop --detections')
@@ -35,3 +48,13 @@ def open_input(
         if image_topic or len(topics_of(bag, IMAGES)) == 1:
             image_topic = choose_topic(bag, IMAGES, image_topic, '--image-topic')
         yield open_topic(bag, topic, image_topic), bag
+
+
+def _open_outside(
+    source: str, options: sequences.Options, keep_going: Callable[[], bool]
+) -> Recording:
+    if video := cameras.served_file(source):
+        return sequences.open_pictures(public_name(source), pictures.of_video(video, []), options)
+    if options.detections:
+        raise InputError('recorded boxes do not go with a live camera; drop --detections')
+    return cameras.open_camera(source, options.frame_id, options.fps, keep_going)

@@ -1,20 +1,24 @@
 """Where tracks go: text, JSON Lines, an annotated video or a bag, picked by the path's ending."""
 
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Protocol
 
 from mot_ros.errors import InputError
-from mot_ros.files import written_whole
+from mot_ros.files import flush_to_disk, writing, written_whole
 from mot_ros.messages.detections import BoxArray
 from mot_ros.recordings import jsonl, mot_text
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_writer import STORAGES, BagFile
 from mot_ros.recordings.frames import Frame, Recording
-from mot_ros.recordings.pictures import VIDEO_CODECS, VideoFile
+from mot_ros.recordings.video_writer import VIDEO_CODECS, VideoFile
 from mot_ros.vision.drawing import Painter
 
 Write = Callable[[Frame, BoxArray, BoxArray], object]  # a frame, its detections and its tracks
+
+STANDARD_OUTPUT = Path('-')  # takes JSON Lines
 
 _TEXT_FORMATS = {
     '.txt': mot_text.format_frame,
@@ -28,16 +32,20 @@ def is_video(path: Path) -> bool:
 
 
 def names_bag(path: Path) -> bool:
-    return path.suffix.lower() in STORAGES
+    return path != STANDARD_OUTPUT and path.suffix.lower() in STORAGES
 
 
 def has_format(path: Path) -> bool:
+    if path == STANDARD_OUTPUT:
+        return True
     return bool(path.suffix) and (
         is_video(path) or names_bag(path) or path.suffix.lower() in _TEXT_FORMATS
     )
 
 
 def check_output(path: Path, inputs: list[Path]) -> None:
+    if path == STANDARD_OUTPUT:
+        return
     if path.suffix and not has_format(path):
         endings = ', '.join([*_TEXT_FORMATS, *VIDEO_CODECS, *filter(None, STORAGES)])
         raise InputError(f"'{path}' has no known ending; use {endings}, or none for a bag folder")
@@ -54,31 +62,88 @@ def open_output(
     path: Path, recording: Recording, keep_input: bool = False, source: Bag | None = None
 ) -> Iterator[Write]:
     """The file appears when the block ends without an error."""
-    with written_whole(path) as partial:
-        if names_bag(path):
-            bag = BagFile(partial, source if keep_input else None, keep_input and not source)
-            try:
-                yield bag.write
-            except BaseException:
-                bag.abort()
-                raise
-            bag.close()
-        elif is_video(path):
-            with closing(VideoFile(partial, recording.fps)) as video:
-                yield _annotating(video)
+    with open_outputs([path], recording, keep_input, source) as write:
+        yield write
+
+
+@contextmanager
+def open_outputs(
+    paths: list[Path], recording: Recording, keep_input: bool = False, source: Bag | None = None
+) -> Iterator[Write]:
+    """No file takes its place until all are complete."""
+    sinks: dict[Path, _Sink] = {}
+    partials: dict[Path, Path] = {}
+
+    def write(frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
+        for path, sink in sinks.items():
+            with writing(path):
+                sink.write(frame, detections, tracks)
+
+    with ExitStack() as placing, ExitStack() as on_failure:
+        for path in paths:
+            if path == STANDARD_OUTPUT:
+                sinks[path] = _Printed()
+                continue
+            partials[path] = partial = placing.enter_context(written_whole(path))
+            with writing(path):
+                sinks[path] = _open_sink(partial, recording, keep_input, source)
+            on_failure.callback(_abort, sinks[path])
+        yield write
+        for path, partial in partials.items():
+            with writing(path):
+                sinks[path].close()
+                flush_to_disk(partial)
             if not partial.exists():
                 raise InputError(f"no frame had an image to draw on for '{path}'; check the input")
-        else:
-            format_frame = _TEXT_FORMATS[path.suffix.lower()]
-            with open(partial, 'w', encoding='utf-8') as file:
-                yield lambda frame, _, tracks: file.write(format_frame(frame.number, tracks))
+        on_failure.pop_all()
 
 
-def _annotating(video: VideoFile) -> Write:
-    paint = Painter()
+class _Sink(Protocol):
+    def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None: ...
 
-    def write(frame: Frame, _: BoxArray, tracks: BoxArray) -> None:
+    def close(self) -> None: ...
+
+    def abort(self) -> None: ...
+
+
+def _open_sink(path: Path, recording: Recording, keep_input: bool, source: Bag | None) -> _Sink:
+    if names_bag(path):
+        return BagFile(path, source if keep_input else None, keep_input and not source)
+    return _Drawn(path, recording.fps) if is_video(path) else _Text(path)
+
+
+def _abort(sink: _Sink) -> None:
+    with suppress(Exception):  # a second failure would hide the first
+        sink.abort()
+
+
+class _Text:
+    def __init__(self, path: Path) -> None:
+        self._format = _TEXT_FORMATS[path.suffix.lower()]
+        self._file = open(path, 'w', encoding='utf-8')  # noqa: SIM115
+        self.close = self.abort = self._file.close
+
+    def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
+        self._file.write(self._format(frame.number, tracks))
+
+
+class _Printed:
+    def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
+        sys.stdout.buffer.write(jsonl.format_frame(frame.number, tracks).encode())
+        sys.stdout.buffer.flush()
+
+    def close(self) -> None:
+        """Each line has been flushed."""
+
+    abort = close
+
+
+class _Drawn:
+    def __init__(self, path: Path, fps: float) -> None:
+        self._video, self._paint = VideoFile(path, fps), Painter()
+        self.close, self.abort = self._video.close, self._video.abort
+
+    def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
         if frame.image is not None:
-            video.write(paint(frame.image, tracks.ids, tracks.boxes.xyxy, tracks.boxes.class_ids))
-
-    return write
+            drawn = self._paint(frame.image, tracks.ids, tracks.boxes.xyxy, tracks.boxes.class_ids)
+            self._video.write(drawn, frame.header.seconds)

@@ -2,8 +2,10 @@
 
 import itertools
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 from mot_ros.errors import InputError
@@ -11,11 +13,14 @@ from mot_ros.files import natural_order, read_lines
 from mot_ros.limits import MAX_FRAME_GAP, MAX_FRAME_NUMBER
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.recordings import mot_text, pictures
+from mot_ros.recordings.addresses import public_name
 from mot_ros.recordings.frames import DEFAULT_FPS, Frame, Recording
+from mot_ros.recordings.times import numbers_in_names, read_times, times_in_names
+from mot_ros.types import Array
 
 TEXT_SUFFIXES = ('.txt', '.csv', '.tsv')
 _SEQUENCE_FILES = ('seqinfo.ini', 'det/det.txt', 'gt/gt.txt', 'times.txt')
-_CLASS_NAME = 'object'  # the text format has none
+_CLASS_NAME = 'object'  # unless a header names a column of classes
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +39,7 @@ class SequenceInfo:
     fps: float | None = None
     length: int | None = None
     image_folder: str = 'img1'
+    image_size: tuple[int, int] | None = None
 
 
 def is_sequence(path: Path) -> bool:
@@ -49,7 +55,7 @@ def sequences_in(folder: Path) -> list[Path]:
 def read_info(folder: Path) -> SequenceInfo:
     path, entries = folder / 'seqinfo.ini', {}
     for number, line in read_lines(path, errors='replace') if path.is_file() else []:
-        key, _, value = line.partition('=')
+        key, value = [*re.split('[=:]', line, maxsplit=1), ''][:2]
         entries[key.strip().lower()] = number, value.split(';')[0].split('#')[0].strip(' \t"')
 
     def positive(key: str, limit: float) -> float | None:
@@ -62,7 +68,11 @@ def read_info(folder: Path) -> SequenceInfo:
 
     length = positive('seqLength', MAX_FRAME_NUMBER)
     images = entries.get('imdir', (0, 'img1'))[1]
-    return SequenceInfo(positive('frameRate', 1000), int(length) if length else None, images)
+    # The size is a hint, so a file that has a placeholder for it is still read.
+    sides = [entries.get(key, (0, ''))[1] for key in ('imwidth', 'imheight')]
+    known = all(re.fullmatch('[1-9][0-9]{0,4}', side) for side in sides)
+    size = (int(sides[0]), int(sides[1])) if known else None
+    return SequenceInfo(positive('frameRate', 1000), int(length) if length else None, images, size)
 
 
 def _number(path: Path, line: int, text: str) -> float:
@@ -72,73 +82,165 @@ def _number(path: Path, line: int, text: str) -> float:
         raise InputError(f"'{path}' line {line}: {error}") from None
 
 
-def _read_times(path: Path) -> list[float]:
-    lines = [(number, line.strip(' \t";,')) for number, line in read_lines(path, 'replace')]
-    lines = [(number, line) for number, line in lines if line and not line.startswith('#')]
-    if lines and lines[0][1][0].isalpha():
-        del lines[0]
-    times = [_number(path, *line) for line in lines]
-    for (number, _), time in zip(lines, times, strict=True):
-        if not 0 <= time < 2**31:
-            raise InputError(f"'{path}' line {number}: {time:g} is not a time in seconds")
-    return times
-
-
 def open_recording(path: Path, options: Options) -> Recording:
     if not path.exists():
-        raise InputError(f"'{path}' does not exist; check the path")
-    info, times, images, detections, files = SequenceInfo(), None, None, options.detections, [path]
+        raise InputError(f"'{public_name(str(path))}' does not exist; check the path")
+    info, images, detections, files = SequenceInfo(), None, options.detections, [path]
     if is_sequence(path):
         info, files = read_info(path), [path / name for name in _SEQUENCE_FILES]
         images = _sequence_pictures(path, info)
-        times = _read_times(path / 'times.txt') if (path / 'times.txt').is_file() else None
         own = path / 'det' / 'det.txt'
         if own.is_file() and not (options.prefer_images and images):
             detections = detections or own
     elif path.is_dir():
         images = pictures.from_images(found) if (found := pictures.image_files(path)) else None
+        files.append(path / 'times.txt')
     elif path.suffix.lower() in TEXT_SUFFIXES:
         detections = detections or path
     else:
-        images = pictures.from_video(path)
+        images = (
+            pictures.from_images([path]) if pictures.is_image(path) else pictures.from_video(path)
+        )
     if not images and not detections:
         raise InputError(f"'{path}' holds no images, video, bag or det/det.txt; check the path")
-
-    table = mot_text.read_table(detections) if detections else None
-    length = info.length or (len(times) if times else None)
-    if times is not None and len(times) != length:
-        raise InputError(f"'{path / 'times.txt'}' has {len(times)} times; give one for each frame")
-    if table and length:
-        table.check_length(length)
-        if length > table.last_frame + MAX_FRAME_GAP:
-            raise InputError(f"seqLength in '{path}' is far past the last detection; correct it")
-    fps = options.fps or info.fps or (images and images.fps) or DEFAULT_FPS
-    scores = mot_text.unit_scores(table, options.score_range) if table else None
-    count = length or (images.length if images else None) or (table.last_frame if table else None)
-
-    def frames(with_images: bool) -> Iterator[Frame]:
-        source = images.read() if images and (with_images or not length) else iter(())
-        # Detections go on to their end, also past the end of the images.
-        last_detection = (length or table.last_frame) if table else 0
-        for number in range(1, length + 1) if length else itertools.count(1):
-            image = next(source, None)
-            if image is None and number > last_detection:
-                return
-            if image is None and images and with_images:
-                raise InputError(
-                    f"'{path}' has {number - 1} images, but detections for {last_detection} "
-                    'frames; check that they belong together'
-                )
-            seconds = times[number - 1] if times else (number - 1) / fps
-            header, boxes = Header(round(seconds * 1e9), options.frame_id), None
-            if table and scores is not None:
-                xyxy, rows = table.xyxy[table.rows(number)], table.rows(number)
-                boxes = BoxArray.of(header, xyxy, scores[rows], [_CLASS_NAME] * len(xyxy))
-            yield Frame(number, header, image, boxes)
-
+    times = read_times(path / 'times.txt') if (path / 'times.txt').is_file() else None
+    source = _Source(path, options, info, images, detections, times)
     files += (images.files if images else []) + ([detections] if detections else [])
-    name = path.resolve().name if path.is_dir() else path.stem
-    return Recording(name, frames, count, fps, bool(images), bool(table), files)
+    return source.recording(path.resolve().name if path.is_dir() else path.stem, files)
+
+
+def open_pictures(name: str, images: pictures.Pictures, options: Options) -> Recording:
+    source = _Source(name, options, SequenceInfo(), images, options.detections, None)
+    return source.recording(name, [options.detections] if options.detections else [])
+
+
+class _Source:
+    """Lines up images, boxes and times by their frame numbers."""
+
+    def __init__(
+        self,
+        path: Path | str,
+        options: Options,
+        info: SequenceInfo,
+        images: pictures.Pictures | None,
+        detections: Path | None,
+        times: list[Decimal] | None,
+    ) -> None:
+        self._path, self._options, self._info, self._images = path, options, info, images
+        self._table = table = mot_text.read_table(detections) if detections else None
+        self._scores = mot_text.unit_scores(table, options.score_range) if table else None
+        self._length = length = info.length or (len(times) if times else None)
+        self._last_detection = (length or table.last_frame) if table else 0
+        self._given_fps = options.fps or info.fps
+        self._fps = self._given_fps or (images and images.fps) or DEFAULT_FPS
+        stills = images.files if images and not images.read_timed else []
+        self._missing = _missing_frames(path, stills, length or self._last_detection)
+        expected = info.length or (len(stills) + len(self._missing) if stills else length)
+        if times is not None and len(times) != expected:
+            raise InputError(
+                f"'{Path(path, 'times.txt')}' has {len(times)} times; give one for each frame"
+            )
+        if not times and not self._given_fps and (times := times_in_names(stills)):
+            log.info("the names in '%s' are taken as times; --fps overrides them", path)
+            if span := times[-1] - times[0]:
+                self._fps = (len(times) - 1) / float(span)
+        elif not times and not self._missing:
+            _warn_of_gaps(path, stills, length)
+        self._times = times or []
+        if table and length:
+            table.check_length(length)
+            if length > table.last_frame + MAX_FRAME_GAP:
+                raise InputError(
+                    f"seqLength in '{path}' is far past the last detection; correct it"
+                )
+        # A file may be cut from hours of footage. The empty frames before it tell nothing.
+        first = int(table.frames[0]) if table and not images and len(table.frames) else 1
+        self._first = first if first > MAX_FRAME_GAP else 1
+
+    def recording(self, name: str, files: list[Path]) -> Recording:
+        images, table = self._images, self._table
+        last = self._length or (images and images.length) or self._last_detection
+        count = last and last + 1 - self._first - (0 if table else len(self._missing))
+        size = self._info.image_size
+        return Recording(
+            name, self._frames, count or None, self._fps, bool(images), bool(table), files, size
+        )
+
+    def _frames(self, with_images: bool) -> Iterator[Frame]:
+        source, length = self._pictures(with_images), self._length
+        seconds = -1 / self._fps
+        for number in range(self._first, length + 1) if length else itertools.count(self._first):
+            missing = number in self._missing
+            own, image = (None, None) if missing else next(source, (None, None))
+            # Detections go on to their end, also past the end of the images.
+            if image is None and number > self._last_detection:
+                if missing:
+                    continue
+                return
+            if image is None and self._images and with_images and not missing:
+                raise InputError(
+                    f"'{self._path}' has {number - 1} images, but detections for "
+                    f'{self._last_detection} frames; check that they belong together'
+                )
+            if number <= len(self._times):
+                nanoseconds = round(self._times[number - 1] * 10**9)
+            else:
+                even = (number - 1) / self._fps
+                if own is None and (self._times or self._has_own_times):
+                    even = seconds + 1 / self._fps
+                nanoseconds = round((even if own is None or self._given_fps else own) * 1e9)
+            header, seconds = Header(nanoseconds, self._options.frame_id), nanoseconds / 1e9
+            yield Frame(number, header, image, self._boxes(number, header))
+
+    @property
+    def _has_own_times(self) -> bool:
+        return bool(self._images and self._images.read_timed and not self._given_fps)
+
+    def _pictures(self, with_images: bool) -> Iterator[tuple[float | None, Array | None]]:
+        images = self._images
+        # Without a length or times, only the images tell them.
+        needed = with_images or not self._length or (self._has_own_times and not self._times)
+        if not images or not needed:
+            return iter(())
+        return images.read_timed() if images.read_timed else ((None, i) for i in images.read())
+
+    def _boxes(self, number: int, header: Header) -> BoxArray | None:
+        if not (table := self._table) or self._scores is None:
+            return None
+        rows = table.rows(number)
+        xyxy, names = table.xyxy[rows], table.class_names
+        classes = [''] * len(xyxy) if names is None else names[rows]
+        return BoxArray.of(header, xyxy, self._scores[rows], [c or _CLASS_NAME for c in classes])
+
+
+def _missing_frames(path: Path | str, files: list[Path], length: int) -> set[int]:
+    """Where there are too few images and their names count the frames, those that have none."""
+    numbers = numbers_in_names(files) if len(files) < length else None
+    if not numbers or any(number % 1 for number in numbers):
+        return set()
+    # Names count from 0 or 1, or go on from an earlier part of the recording.
+    first = 1 if numbers[0] > 0 and numbers[-1] <= length else int(numbers[0])
+    present = {int(number) - first + 1 for number in numbers}
+    missing = set(range(1, max(present))) - present if max(present) <= length else set()
+    if missing:
+        log.warning(
+            "'%s' lacks %d images, first that of frame %d", path, len(missing), min(missing)
+        )
+    return missing
+
+
+def _warn_of_gaps(path: Path | str, files: list[Path], length: int | None) -> None:
+    numbers = numbers_in_names(files) or []
+    steps = [after - before for before, after in itertools.pairwise(numbers)]
+    if files and length and len(files) != length:
+        log.warning("'%s' has %d images, but its seqLength is %d", path, len(files), length)
+    elif len(set(steps)) > 1 and not length:
+        log.warning(
+            "the names in '%s' skip after %s, but frames are counted and timed evenly; "
+            'give their times in times.txt',
+            path,
+            files[steps.index(max(steps))].name,
+        )
 
 
 def _sequence_pictures(folder: Path, info: SequenceInfo) -> pictures.Pictures | None:

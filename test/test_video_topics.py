@@ -1,0 +1,116 @@
+"""H.264 and H.265 in CompressedImage messages: the decoder, bags and nodes."""
+
+import array
+import json
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.bags import PERIOD, START, write_video_bag
+from support.pictures import walking
+from support.video import packets
+
+from mot_ros.errors import InputError
+from mot_ros.messages.decoding import ImageDecoder
+from mot_ros.messages.detections import Header
+
+each_codec = pytest.mark.parametrize('codec', ['h264', 'h265'])
+
+
+def sound_frames(codec, sent):
+    """The numbers of the frames that come out, and look as they went in."""
+    decoder, pictures = ImageDecoder(), []
+    for number, data in sent:
+        pictures += decoder.feed(Header(number), SimpleNamespace(format=codec, data=data))
+    return [
+        picture.header.nanoseconds
+        for picture in pictures + decoder.finish()
+        if (np.abs(picture.bgr() - walking(picture.header.nanoseconds).astype(int)) > 99).sum() < 99
+    ]
+
+
+@each_codec
+@pytest.mark.parametrize('reordered', [False, True])
+def test_each_picture_keeps_its_stamp(codec, reordered):
+    assert sound_frames(codec, packets(codec, 25, reordered)) == list(range(25))
+
+
+@each_codec
+def test_a_late_start_and_a_loss_last_until_the_next_key_frame(codec):
+    sent = packets(codec, 30)
+    assert sound_frames(codec, sent[4:]) == list(range(10, 30))
+    assert set(sound_frames(codec, sent[:13] + sent[15:])) >= {*range(13), *range(20, 30)}
+
+
+def test_a_video_without_key_frames_is_named():
+    with pytest.raises(InputError, match='waits for a key frame'):
+        sound_frames('h264', packets('h264', 10)[1:] * 3)
+
+
+@each_codec
+@settings(max_examples=15)
+@given(junk=st.lists(st.binary().map(b'\0\0\1'.__add__) | st.just(b''), max_size=5))
+def test_the_decoder_outlives_any_packets(codec, junk):
+    assert sound_frames(codec, [(50, data) for data in junk] + packets(codec, 12))[-2:] == [10, 11]
+
+
+@each_codec
+def test_a_bag_of_video_is_tracked(mot, tmp_path, colour_model, codec):
+    bag = write_video_bag(tmp_path / 'bag', codec, packets(codec, 30, reordered=True)[3:])
+    printed = mot('track', bag, '--model', colour_model, '-o', '-')
+    assert 'skipped 7 of the 27' in printed.err and '20 frames, 2 IDs' in printed.err
+    stamps = [json.loads(line)['stamp'] for line in printed.out.splitlines()]
+    assert stamps == pytest.approx([(START + n * PERIOD) / 1e9 for n in range(10, 30)], abs=1e-5)
+
+
+def test_without_pyav_the_package_is_named(mot, tmp_path, colour_model, monkeypatch):
+    bag = write_video_bag(tmp_path / 'bag', 'h264', packets('h264', 3))
+    monkeypatch.setitem(sys.modules, 'av', None)
+    error = mot('track', bag, '--model', colour_model, '-o', '-', code=2).err
+    assert 'pip install av' in error.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ('codec', 'nodes'), [('h264', ['detector', 'tracker']), ('h265', ['pipeline'])]
+)
+def test_nodes_decode_the_packets_of_frames_that_they_drop(ros, colour_model, codec, nodes):
+    from sensor_msgs.msg import CompressedImage, Image
+    from support.ros import by_class, seconds, stamped
+
+    found, drawn = ros.collect('detections'), ros.collect('tracks_image', Image)
+    camera, video, sent = ros.publisher('image', CompressedImage), packets(codec, 10), 0
+    for name in [*nodes, 'visualizer']:
+        ros.start(name, model=colour_model, algorithm='botsort')
+
+    def send_a_burst():
+        nonlocal sent
+        sent += 1
+        for number, data in video:
+            message = CompressedImage(format=codec, data=array.array('B', data))
+            camera.publish(stamped(message, sent + number / 10))
+
+    def last_of_a_burst():
+        return [m for m in drawn if round(seconds(m) * 10) % 10 == 9]
+
+    ros.wait(lambda: len(last_of_a_burst()) >= 2 and len(found) >= 2, send_a_burst, period=0.3)
+    for message in found:
+        left = 10 + 2 * (round(seconds(message) * 10) % 10)
+        assert by_class(message)['red'] == pytest.approx([left, 20, left + 50, 100], abs=2)
+
+
+def test_lock_step_gives_the_offline_tracks(ros, mot, tmp_path, colour_model):
+    from support.ros import corners
+
+    bag = write_video_bag(tmp_path / 'bag', 'h264', packets('h264', 25, reordered=True)[3:])
+    printed = mot('track', bag, '--model', colour_model, '-o', '-').out
+    offline = [json.loads(line)['tracks'] for line in printed.splitlines()]
+    live = ros.collect('tracks')
+    ros.start('pipeline', model=colour_model)
+    player = ros.start('player', source=bag, lockstep=True, listeners=1, rate=0)
+    ros.wait(lambda: player.poll() == 0 and len(live) == 15)
+    for message, tracks in zip(live, offline, strict=True):
+        expected = {str(t['id']): pytest.approx(t['xyxy'], abs=1e-3) for t in tracks}
+        assert {entry.id: corners(entry) for entry in message.detections} == expected
