@@ -17,18 +17,28 @@ _MIN_SIDE = 1e-6
 
 
 class Detections:
-    """The boxes of one frame: corners in pixels, scores, and classes as indices or names."""
+    """The boxes of one frame: corners in pixels, scores, and classes as indices or names.
 
-    __slots__ = ('class_ids', 'scores', 'xyxy')
+    `angles` is None, or the radians by which each box is turned about its centre.
+    """
+
+    __slots__ = ('angles', 'class_ids', 'scores', 'xyxy')
 
     def __init__(
-        self, xyxy: ArrayLike, scores: ArrayLike, class_ids: ArrayLike | None = None
+        self,
+        xyxy: ArrayLike,
+        scores: ArrayLike,
+        class_ids: ArrayLike | None = None,
+        angles: ArrayLike | None = None,
     ) -> None:
         try:
             self.xyxy: Array = np.asarray(xyxy, float)
             self.scores: Array = np.asarray(scores, float)
+            self.angles: Array | None = None if angles is None else np.asarray(angles, float)
         except (TypeError, ValueError) as error:
-            raise InputError(f'xyxy and scores must be numbers: {one_line(error)}') from None
+            raise InputError(
+                f'xyxy, scores and angles must be numbers: {one_line(error)}'
+            ) from None
         if not self.xyxy.size:
             self.xyxy = self.xyxy.reshape(0, 4)
         if self.xyxy.ndim != 2 or self.xyxy.shape[1] != 4:
@@ -43,12 +53,15 @@ class Detections:
                 f'{count} boxes need as many scores and class_ids, '
                 f'not shapes {self.scores.shape} and {self.class_ids.shape}'
             )
+        if self.angles is not None and self.angles.shape != (count,):
+            raise InputError(f'{count} boxes need as many angles, not shape {self.angles.shape}')
 
     def __len__(self) -> int:
         return len(self.xyxy)
 
     def __getitem__(self, rows: Array | slice) -> Detections:
-        return Detections(self.xyxy[rows], self.scores[rows], self.class_ids[rows])
+        angles = None if self.angles is None else self.angles[rows]
+        return Detections(self.xyxy[rows], self.scores[rows], self.class_ids[rows], angles)
 
     def __repr__(self) -> str:
         return f'Detections(xyxy={self.xyxy}, scores={self.scores}, class_ids={self.class_ids})'
@@ -81,6 +94,7 @@ class Tracks:
     class_ids: Array
     velocities: Array  # of the centre (x, y), in pixels a second
     detection_indices: Array  # rows of the frame's Detections; -1 for a predicted box
+    angles: Array | None = None  # in radians, if the detections have them
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -30,6 +30,7 @@ def arrays(draw):
     message = detections(boxes, draw(st.integers(0, 2**31 - 1)), draw(names))
     for detection in message.detections:
         stamped(detection, 1, draw(names)).id = draw(names)
+        detection.bbox.center.theta = draw(st.sampled_from([0.0, 1.2, -3.0]))
         detection.results = draw(st.lists(st.builds(hypothesis, names, numbers), max_size=3))
         for result in detection.results:
             result.pose.pose.position.z = result.pose.covariance[7] = draw(numbers)
@@ -40,6 +41,7 @@ def arrays(draw):
 def test_reading_and_writing_equal_rclpy(message):
     expected, found = from_message(message), cdr.decode(serialize_message(message))
     assert (found.header, found.rows()) == (expected.header, expected.rows())
+    assert found.thetas() == expected.thetas() == [d.bbox.center.theta for d in message.detections]
     assert deserialize_message(cdr.encode(found), msg.Detection2DArray) == to_message(found, msg)
 
 

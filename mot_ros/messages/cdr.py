@@ -17,7 +17,7 @@ LITTLE_ENDIAN = b'\0\1'
 
 _COUNT = struct.Struct('<I')
 _SCORE = struct.Struct('<d')
-_BOX = struct.Struct('<2d8x2d')  # the gap is theta, which is always written as zero
+_BOX = struct.Struct('<5d')  # x, y, theta, width and height
 _MALFORMED = 'the message is cut off or malformed; check that both ends use the same type'
 
 
@@ -57,7 +57,7 @@ def decode(data: bytes) -> BoxArray:
     """Read a little-endian Detection2DArray."""
     header = read_header(data)
     count_at, score_at, box_at = _COUNT.unpack_from, _SCORE.unpack_from, _BOX.unpack_from
-    rows = []
+    rows, angles = [], []
     try:
         at = (19 + count_at(data, 12)[0]) & -4
         (count,) = count_at(data, at)
@@ -77,13 +77,14 @@ def decode(data: bytes) -> BoxArray:
                     pose = data[numbers + 8 : numbers + 8 + POSE.size]
                 at = numbers + 8 + POSE.size
             at = ((at + 3) & -8) + 4
-            box = box_at(data, at)
+            x, y, theta, *size = box_at(data, at)
+            angles.append(theta)
             (length,) = count_at(data, at + 40)
-            rows.append((*box, score, name, _text(data, at + 44, length), pose))
+            rows.append((x, y, *size, score, name, _text(data, at + 44, length), pose))
             at = (at + 47 + length) & -4
     except struct.error:
         raise InputError(_MALFORMED) from None
-    return BoxArray.from_rows(header, rows)
+    return BoxArray.from_rows(header, rows, angles)
 
 
 def _text(data: bytes, start: int, length: int) -> str:
@@ -100,10 +101,11 @@ def encode(array: BoxArray) -> bytes:
     header += bytes(-len(header) % 4)
     data = bytearray(LITTLE_ENDIAN + b'\0\0' + header + _COUNT.pack(len(array.ids)))
     start = header + _COUNT.pack(1)
-    for x, y, width, height, score, name, track_id, pose in array.rows():
+    for row, theta in zip(array.rows(), array.thetas(), strict=True):
+        x, y, width, height, score, name, track_id, pose = row
         data += bytes(-len(data) % 4) + start + _string(name)
         data += bytes((4 - len(data)) % 8) + _SCORE.pack(score) + pose
-        data += _BOX.pack(x, y, width, height) + _string(track_id)
+        data += _BOX.pack(x, y, theta, width, height) + _string(track_id)
     return bytes(data)
 
 

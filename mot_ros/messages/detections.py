@@ -63,14 +63,19 @@ class BoxArray:
         return cls(header, boxes, [''] * len(boxes), [NO_POSE] * len(boxes))
 
     @classmethod
-    def from_rows(cls, header: Header, rows: Sequence[tuple[Any, ...]]) -> BoxArray:
-        """From a (cx, cy, w, h, score, name, id, pose) for each box."""
+    def from_rows(
+        cls, header: Header, rows: Sequence[tuple[Any, ...]], angles: Sequence[float] = ()
+    ) -> BoxArray:
+        """From a (cx, cy, w, h, score, name, id, pose) for each box, and any angles."""
         *numbers, names, ids, poses = zip(*rows, strict=True) if rows else [()] * 8
         columns = np.array(numbers, float)
         with np.errstate(all='ignore'):
             centre, half = columns[:2], columns[2:4] / 2
             xyxy = np.concatenate([centre - half, centre + half]).T
-        return cls(header, Detections(xyxy, columns[4], np.array(names, object)), ids, poses)
+        turned = angles if any(angles) else None
+        return cls(
+            header, Detections(xyxy, columns[4], np.array(names, object), turned), ids, poses
+        )
 
     def rows(self) -> list[tuple[Any, ...]]:
         boxes = self.boxes
@@ -79,9 +84,17 @@ class BoxArray:
         rest = boxes.scores.tolist(), boxes.class_ids.tolist(), self.ids, self.poses
         return list(zip(*cxcywh, *rest, strict=True))
 
+    def thetas(self) -> list[float]:
+        """Each box's angle as a message holds it, which is 0 where there is none."""
+        angles = self.boxes.angles
+        return [0.0] * len(self.boxes) if angles is None else angles.tolist()
+
     def tracked(self, tracks: Tracks) -> BoxArray:
         """The tracks that a tracker made of these detections."""
-        tracks_kept = Detections(tracks.xyxy, tracks.scores, tracks.class_ids)
+        angles = tracks.angles
+        if angles is None and self.boxes.angles is not None:
+            angles = np.append(self.boxes.angles, 0.0)[tracks.detection_indices]  # -1 takes the 0
+        tracks_kept = Detections(tracks.xyxy, tracks.scores, tracks.class_ids, angles)
         poses = [self.poses[i] if i >= 0 else NO_POSE for i in tracks.detection_indices.tolist()]
         return BoxArray(self.header, tracks_kept, list(map(str, tracks.ids.tolist())), poses)
 
@@ -89,7 +102,7 @@ class BoxArray:
 def from_message(message: Any) -> BoxArray:
     """Read a Detection2DArray object, also in the older layouts that bags may hold."""
     check_box_count(len(message.detections))
-    rows = []
+    rows, angles = [], []
     for detection in message.detections:
         name, score, pose = '', 1.0, NO_POSE
         for index, result in enumerate(detection.results):
@@ -102,7 +115,8 @@ def from_message(message: Any) -> BoxArray:
         track_id = getattr(detection, 'id', getattr(detection, 'tracking_id', ''))
         names = check_name(name), check_name(track_id)
         rows.append((centre.x, centre.y, box.size_x, box.size_y, score, *names, pose))
-    return BoxArray.from_rows(Header.from_message(message.header), rows)
+        angles.append(box.center.theta)
+    return BoxArray.from_rows(Header.from_message(message.header), rows, angles)
 
 
 def is_better(index: int, score: float, best: float) -> bool:
@@ -114,10 +128,12 @@ def to_message(array: BoxArray, types: Any) -> Any:
     """Build a Detection2DArray from the classes in the module `types`."""
     message = types.Detection2DArray()
     array.header.fill(message.header)
-    for x, y, width, height, score, name, track_id, pose in array.rows():
+    for row, theta in zip(array.rows(), array.thetas(), strict=True):
+        x, y, width, height, score, name, track_id, pose = row
         detection = types.Detection2D(header=message.header, id=track_id)
         box = detection.bbox
         box.center.position.x, box.center.position.y, box.size_x, box.size_y = x, y, width, height
+        box.center.theta = theta
         result = types.ObjectHypothesisWithPose()
         result.hypothesis.class_id, result.hypothesis.score = name, score
         _unpack_pose(pose, result.pose)

@@ -1,0 +1,30 @@
+"""Another detector's turned boxes keep their angle."""
+
+import numpy as np
+import pytest
+
+from mot_ros.errors import InputError
+from mot_ros.messages import cdr
+from mot_ros.messages.detections import NO_POSE, BoxArray, Header
+from mot_ros.pipeline import Tracking
+from mot_ros.tracking import ALGORITHMS, Detections
+
+XYXY = np.array([[0, 0, 0, 0], [10, 10, 60, 90], [200, 10, 260, 90]])
+
+
+@pytest.mark.parametrize('algorithm', ALGORITHMS)
+def test_a_track_has_the_angle_of_its_detection(algorithm):
+    tracking = Tracking({'algorithm': algorithm})
+    boxes = Detections(XYXY, [0.9] * 3, ['a'] * 3, angles=[0.5, 1.2, -0.3])
+    for frame in range(1, 9):
+        sent = BoxArray(Header(frame * 10**8), boxes, [''] * 3, [NO_POSE] * 3)
+        tracks = cdr.decode(cdr.encode(tracking(cdr.decode(cdr.encode(sent))))).boxes
+    assert tracks.angles[np.argsort(tracks.xyxy[:, 0])] == pytest.approx([1.2, -0.3])
+
+
+def test_angles_are_optional_and_follow_their_rows():
+    upright = BoxArray.of(Header(1), XYXY, np.ones(3), ['a'] * 3)
+    assert cdr.decode(cdr.encode(upright)).boxes[1:].angles is None
+    assert Detections(XYXY, np.ones(3), angles=[1, 2, 3])[1:].angles.tolist() == [2, 3]
+    with pytest.raises(InputError, match='as many angles'):
+        Detections(XYXY, np.ones(3), angles=[1])
