@@ -1,6 +1,8 @@
 """Fixtures for all tests. What is absent (ROS, shared data, a network) skips with a reason."""
 
+import io
 import itertools
+import logging
 import os
 import signal
 from pathlib import Path
@@ -93,3 +95,17 @@ def ros(ros_context, tmp_path):
     bench = Bench(ros_context, next(_namespaces), tmp_path)
     yield bench
     bench.close()
+
+
+@pytest.fixture
+def warned():
+    """What the package logs. Unlike caplog, it works once a node or command has set up logging."""
+    stream = io.StringIO()
+    handler = logging.StreamHandler(stream)
+    names = [name for name in logging.root.manager.loggerDict if name.startswith('mot_ros.')]
+    loggers = [logging.getLogger(name) for name in names]
+    for logger in loggers:
+        logger.addHandler(handler)
+    yield stream.getvalue
+    for logger in loggers:
+        logger.removeHandler(handler)

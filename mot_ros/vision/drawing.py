@@ -1,7 +1,6 @@
 """Draws tracks on images."""
 
 import colorsys
-import unicodedata
 import zlib
 from collections import deque
 from collections.abc import Sequence
@@ -11,9 +10,16 @@ import numpy as np
 
 from mot_ros.limits import MAX_COORDINATE
 from mot_ros.types import Array
+from mot_ros.vision.lettering import ink
 
-_FONT = cv2.FONT_HERSHEY_SIMPLEX
 _GOLDEN_RATIO = 0.618034
+_MAX_LETTERS = 60
+_LINE_HEIGHTS = 10, 4  # pixels: of any label, and more for each pixel of a line's thickness
+# Places for a label, in its own widths and heights from its box's corner, the nearest first.
+_PLACES = sorted(
+    ((across, down) for across in (0, 1, -1) for down in range(-6, 6)),
+    key=lambda place: 3 * abs(place[0]) + abs(place[1] + 0.6),
+)
 
 
 def colour(track_id: str) -> tuple[float, float, float]:
@@ -36,6 +42,7 @@ class Painter:
         corners = np.nan_to_num(xyxy).clip(-MAX_COORDINATE, MAX_COORDINATE).round().astype(int)
         feet: dict[str, tuple[int, int]] = {}
         self._history.append(feet)
+        labels, height = _Labels(image), _LINE_HEIGHTS[0] + _LINE_HEIGHTS[1] * thickness
         for track_id, name, (x1, y1, x2, y2) in zip(ids, names, corners.tolist(), strict=True):
             bgr = [255 * value for value in colour(track_id or name)[::-1]]
             if track_id:
@@ -43,17 +50,37 @@ class Painter:
                 trail = [frame[track_id] for frame in self._history if track_id in frame]
                 cv2.polylines(image, [np.array(trail, np.int32)], False, bgr, thickness)
             cv2.rectangle(image, (x1, y1), (x2, y2), bgr, thickness)
-            _label(image, f'{name} {track_id}'.strip(), x1, y1, bgr, 0.2 + 0.12 * thickness)
+            if words := [word[-_MAX_LETTERS:] for word in (str(name), track_id) if word]:
+                parts = [ink(words[0], height), *(ink(f' {word}', height) for word in words[1:])]
+                labels.add(np.hstack(parts), x1, y1, bgr)
+        labels.draw()  # last, so that no line crosses them
         return image
 
 
-def _label(image: Array, text: str, x: int, y: int, bgr: list[float], scale: float) -> None:
-    # OpenCV 4's fonts hold only ASCII.
-    letters = [c for c in unicodedata.normalize('NFKD', text[-60:]) if not unicodedata.combining(c)]
-    text = ''.join(c if ' ' <= c <= '~' else '?' for c in letters)
-    if not text:
-        return
-    (width, height), below = cv2.getTextSize(text, _FONT, scale, 1)
-    x, y = max(min(x, image.shape[1] - width), 0), max(y, height + below + 2)
-    cv2.rectangle(image, (x, y - height - below - 2), (x + width, y), bgr, cv2.FILLED)
-    cv2.putText(image, text, (x, y - below), _FONT, scale, (0, 0, 0), 1, cv2.LINE_AA)
+class _Labels:
+    """Gives each label the free place that is nearest to its box."""
+
+    def __init__(self, image: Array) -> None:
+        self._image, self._taken = image, np.zeros(image.shape[:2], bool)
+        self._placed: list[tuple[tuple[slice, slice], Array, list[float]]] = []
+
+    def add(self, mask: Array, x: int, y: int, bgr: list[float]) -> None:
+        rows, columns = self._taken.shape
+        mask = mask[:rows, -columns:]  # the end holds the ID
+        height, width = mask.shape
+
+        def window(place: tuple[int, int]) -> tuple[slice, slice]:
+            left = max(min(x + place[0] * width, columns - width), 0)
+            top = max(min(y + place[1] * height, rows - height), 0)
+            return slice(top, top + height), slice(left, left + width)
+
+        usual = window(_PLACES[0])
+        chosen = next((w for w in map(window, _PLACES) if not self._taken[w].any()), usual)
+        if chosen != usual:
+            cv2.line(self._image, (x, y), (chosen[1].start, chosen[0].start + height // 2), bgr)
+        self._taken[chosen] = True
+        self._placed.append((chosen, mask, bgr))
+
+    def draw(self) -> None:
+        for window, mask, bgr in self._placed:
+            self._image[window] = (1 - mask[..., None] / 255) * bgr
