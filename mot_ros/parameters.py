@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -25,6 +25,7 @@ class Spec:
     bounds: tuple[float, float] | None
     choices: tuple[str, ...]
     fixed: bool
+    tidy: Callable[[str, Any], Any] | None = None
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` in this parameter's type. Text is parsed, as the command line gives it."""
@@ -33,10 +34,9 @@ class Spec:
         if isinstance(self.default, bool):
             return as_boolean(name, value)
         if isinstance(self.default, tuple):
-            return _names(value)
-        if isinstance(self.default, str):
-            return self._text(name, value)
-        return self._number(name, value)
+            return (self.tidy or as_names)(name, value)
+        value = (self._text if isinstance(self.default, str) else self._number)(name, value)
+        return self.tidy(name, value) if self.tidy else value
 
     def _text(self, name: str, value: Any) -> str:
         if not isinstance(value, (str, os.PathLike, numbers.Real)):
@@ -68,11 +68,14 @@ def as_boolean(name: str, value: Any) -> bool:
     return _BOOLEANS[str(value).lower()]
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def as_names(name: str, value: Any) -> tuple[str, ...]:
     """A list, or text with commas. ROS cannot type an empty list, so [''] stands for one."""
     if isinstance(value, (str, numbers.Real)):
         value = [item.strip(' \'"') for item in str(value).strip('[] ').split(',')]
-    return tuple(name for item in value if (name := str(item).strip()))
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else None
+    if items is None or any(isinstance(item, (list, Mapping)) for item in items):
+        raise InputError(f'{name} must be a plain list, not {value!r:.80}; check the indentation')
+    return tuple(entry for item in items if (entry := str(item).strip()))
 
 
 def parameter(
@@ -82,9 +85,13 @@ def parameter(
     *,
     choices: tuple[str, ...] = (),
     fixed: bool = False,
+    tidy: Callable[[str, Any], Any] | None = None,
 ) -> Any:
-    """Define a parameter. A `fixed` one cannot change while its node is configured."""
-    spec = Spec(default, description, bounds, choices, fixed)
+    """Define a parameter. A `fixed` one cannot change while its node is configured.
+
+    `tidy` gets the name and a value, and returns the value in its usual form, or raises.
+    """
+    spec = Spec(default, description, bounds, choices, fixed, tidy)
     return field(default=default, metadata={'spec': spec})
 
 

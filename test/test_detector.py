@@ -7,7 +7,12 @@ import cv2
 import numpy as np
 import onnxruntime
 import pytest
-from support.models import write_colour_model, write_fixed_model, write_mean_colour_model
+from support.models import (
+    write_colour_model,
+    write_fixed_model,
+    write_grey_model,
+    write_mean_colour_model,
+)
 from support.pictures import BOXES, draw
 
 from mot_ros.boxes import iou
@@ -117,6 +122,49 @@ def test_bad_models_and_settings_get_one_line(colour_model, tmp_path):
         with pytest.raises(InputError, match=message) as error:
             Detector(model, **parameters)
         assert '\n' not in str(error.value)
+
+
+def noise(*shape, low=0.0, high=1.0):
+    return np.random.default_rng(0).uniform(low, high, (1, *shape))
+
+
+FOREIGN = {
+    'a table for each stride': {'a': noise(1600, 20, high=0.05), 'b': noise(1600, 32, low=-5)},
+    'logits and boxes apart': {'logits': noise(300, 20, low=-9, high=-1), 'b': noise(300, 4)},
+    'scores and no boxes': noise(1600, 20, high=0.05),
+    'scores, then distances': np.dstack([noise(2125, 9, high=0.05), noise(2125, 32, high=6)]),
+    'boxes in shares': noise(7, 2100),
+    'logits for scores': np.hstack([noise(4, 2100, high=320), noise(3, 2100, low=-9, high=0)]),
+    'no objectness': np.dstack([noise(2100, 4, high=320), np.ones((1, 2100, 1)), noise(2100, 3)]),
+}
+
+
+@pytest.mark.parametrize('layout', FOREIGN)
+def test_a_foreign_layout_is_refused(tmp_path, layout):
+    with pytest.raises(InputError, match=r'fits no family|cannot be read as'):
+        Detector(write_fixed_model(tmp_path / 'm.onnx', FOREIGN[layout]))
+
+
+@pytest.mark.parametrize('formats', [('rtdetr', 'yolo_end2end'), ('yolo_end2end', 'rtdetr')])
+def test_a_wrong_format_shows_in_the_boxes(tmp_path, formats):
+    model = write_colour_model(tmp_path / 'm.onnx', formats[0])
+    with pytest.raises(InputError, match='its boxes would be'):
+        Detector(model, model_format=formats[1])(draw())
+
+
+def test_rfdetr_with_a_column_more_than_names(tmp_path):
+    (labels := tmp_path / 'two.txt').write_text('red\ngreen\n')
+    for metadata, file in [({}, labels), ({'names': ['red', 'green']}, '')]:
+        model = write_colour_model(tmp_path / 'm.onnx', 'rfdetr', (320, 320), metadata=metadata)
+        boxes = {name: BOXES[name] for name in ('red', 'green')}
+        assert found(Detector(model, labels=file), draw(boxes)) == near(boxes)
+
+
+def test_a_model_with_one_channel(tmp_path):
+    image = np.zeros((240, 320, 3), np.uint8)
+    image[30:90, 50:200] = 255
+    detector = Detector(write_grey_model(tmp_path / 'm.onnx'))
+    assert found(detector, image) == near({'0': (50, 30, 200, 90)})
 
 
 @pytest.mark.parametrize('device', ['cuda', 'tensorrt'])

@@ -12,6 +12,7 @@ from mot_ros.types import Array
 from mot_ros.vision.preprocess import IMAGENET, Fitting, InputStyle
 
 _BATCH = 16
+_PADDED_BATCH = 8  # smaller, as blank crops cost as much as real ones
 _STRIPES, _BINS = 4, (8, 4, 4)
 
 
@@ -26,9 +27,12 @@ class Embedder:
             if not path.is_file():
                 raise InputError(f"reid_model '{reid_model}' is not a file; give an .onnx file")
             self._network = Network(path, device or DeviceParams())
+            if self._network.wants_one_shape:
+                self._network.batch = self._network.batch or _PADDED_BATCH
             self._describe = self._infer
-            self.description = f'{path.name} on {self._network.provider}'
         self.size = self._describe([np.zeros((8, 8, 3), np.uint8)]).shape[1]
+        if reid_model:  # only a run shows which provider works
+            self.description = f'{path.name} on {self._network.provider}'
 
     def __call__(self, image: Array, xyxy: Array) -> Array:
         """A row for each box. It is zero for a box that holds no pixels of the image."""
@@ -44,7 +48,7 @@ class Embedder:
     def _infer(self, crops: list[Array]) -> Array:
         network = self._network
         size, batch_size = (network.height or 256, network.width or 128), network.batch or _BATCH
-        fitting = Fitting(InputStyle('stretch', True, **IMAGENET), size, size)
+        fitting = Fitting(InputStyle('stretch', True, **IMAGENET), size, size, network.channels)
         results = []
         for start in range(0, len(crops), batch_size):
             batch = [fitting.to_input(crop)[0].copy() for crop in crops[start : start + batch_size]]

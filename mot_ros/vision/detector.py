@@ -14,9 +14,13 @@ from mot_ros.models.session import DeviceParams, Network
 from mot_ros.models.store import find_model
 from mot_ros.parameters import parameter
 from mot_ros.types import Array, Detections
-from mot_ros.vision.families import FAMILIES, Candidates, Output, identify
-from mot_ros.vision.labels import class_indices, find_labels
+from mot_ros.vision.families import FAMILIES, identify, misread
+from mot_ros.vision.labels import find_labels
+from mot_ros.vision.layouts import Candidates, Output
+from mot_ros.vision.plausibility import odd_boxes, odd_scores
 from mot_ros.vision.preprocess import Fitting
+from mot_ros.vision.rotation import tidy_rotation, turn, turn_back
+from mot_ros.vision.selection import Selection, tidy_regions, tidy_thresholds
 
 _MAX_INPUT_SIZE = 4096
 
@@ -44,6 +48,24 @@ class DetectorParams(DeviceParams):
     )
     nms_threshold: float = parameter(0.7, 'Greatest overlap of two boxes of one class.', (0, 1))
     max_detections: int = parameter(300, 'Most boxes a frame; the best stay.', (1, MAX_BOXES))
+    class_thresholds: tuple[str, ...] = parameter(
+        (),
+        "score_threshold for single classes, such as ['person:0.1', 'chair:0.5'].",
+        tidy=tidy_thresholds,
+    )
+    ignore_regions: tuple[str, ...] = parameter(
+        (),
+        "Rectangles such as ['0 400 640 480']: x1 y1 x2 y2 in the camera's pixels, or in shares "
+        'from 0 to 1. A box that lies more than half in them is dropped.',
+        tidy=tidy_regions,
+    )
+    rotation: int = parameter(
+        0,
+        "Degrees clockwise that turn the image upright, in steps of 90. Boxes stay in the camera's "
+        'own pixels.',
+        (-270, 270),
+        tidy=tidy_rotation,
+    )
 
 
 class Detector:
@@ -57,28 +79,38 @@ class Detector:
         self._fitting: Fitting | None = None
 
         # A blank image shows the output's real shape, and warms the device up.
-        blank = self._infer(np.zeros((1, 3, *self._input_size(3, 4, True)), np.float32))
+        shape = 1, self.network.channels, *self._input_size(3, 4, True)
+        blank = self._infer(np.zeros(shape, np.float32))
         self.model_format = identify(params.model, blank, params.model_format)
         self._family = FAMILIES[self.model_format]
         self._class_count = self._family.class_count(blank)
         names = self.network.metadata.get('names')
-        self.labels = find_labels(params.labels, names, self._class_count)
+        self.labels = find_labels(
+            params.labels, names, self._class_count, self._family.spare_column
+        )
         self.configure(params)
 
     def configure(self, params: DetectorParams) -> None:
-        """Take new thresholds and a new class filter, or raise and keep the old ones."""
-        self._wanted = class_indices(params.classes, self.labels)
+        """Take new thresholds, filters and rotation, or raise and keep the old ones."""
+        self._selection = Selection(
+            self.labels,
+            params.classes,
+            params.score_threshold,
+            params.class_thresholds,
+            params.ignore_regions,
+        )
         self.params = params
 
     def __call__(self, image: Array) -> Detections:
-        fitting, params = self._fit(image), self.params
-        output = self._infer(fitting.to_input(image))
+        params, selection = self.params, self._selection
+        upright = _upright(image, params.rotation)
+        fitting = self._fit(upright)
+        output = self._infer(fitting.to_input(upright))
         with np.errstate(all='ignore'):
-            found = self._family.read(output, self._class_count, params.score_threshold)
-            xyxy = fitting.to_image(found.xyxy)
-        keep = (xyxy[:, 2] > xyxy[:, 0]) & (xyxy[:, 3] > xyxy[:, 1]) & (found.scores > 0)
-        if wanted := self._wanted:
-            keep &= (found.class_ids[:, None] == wanted).any(axis=1)
+            found = self._family.read(output, self._class_count, selection.least_score)
+            self._check(found, output)
+            xyxy = turn_back(fitting.to_image(found.xyxy), params.rotation, upright.shape)
+        keep = selection.keeps(xyxy, found.scores, found.class_ids, image.shape)
         rows = keep.nonzero()[0]
         rows = rows[np.argsort(-found.scores[rows], kind='stable')]
         if self._family.needs_nms and len(rows) > 1:
@@ -92,22 +124,27 @@ class Detector:
 
     def network_input(self, image: Array) -> Array:
         """What the network is given for this image."""
-        return self._fit(image).to_input(image).copy()
+        upright = _upright(image, self.params.rotation)
+        return self._fit(upright).to_input(upright).copy()
+
+    def _check(self, found: Candidates, output: Output) -> None:
+        """A model that suppresses its own boxes shows what it is only once it finds some."""
+        boxes = found.xyxy[found.scores > 0]
+        if sign := odd_scores(found.scores) or odd_boxes(boxes, output.input_size):
+            subject = f"model '{self.network.name}' has output {(1, *output.table.shape)}"
+            raise misread(subject, self.model_format, sign)
 
     def _fit(self, image: Array) -> Fitting:
-        if image is None:
-            raise InputError('the image is None, as from a failed cv2.imread; check its path')
-        shape, dtype = np.shape(image), getattr(image, 'dtype', type(image).__name__)
-        if len(shape) != 3 or shape[2] != 3 or 0 in shape or dtype != np.uint8:
-            raise InputError(f'the image must be (height, width, 3) of uint8, not {shape} {dtype}')
+        shape = image.shape
         if self._fitting is None or self._fitting.image_size != shape[:2]:
             style = self._family.style
             size = self._input_size(shape[0], shape[1], style.placement != 'stretch')
-            self._fitting = Fitting(style, (shape[0], shape[1]), size)
+            self._fitting = Fitting(style, (shape[0], shape[1]), size, self.network.channels)
         return self._fitting
 
     def _input_size(self, height: int, width: int, keep_aspect: bool) -> tuple[int, int]:
         """Where the model allows it, no larger than the image's aspect needs."""
+        keep_aspect = keep_aspect and not self.network.wants_one_shape
 
         def side(length: int) -> int:
             share = length / max(height, width) if keep_aspect else 1
@@ -119,6 +156,15 @@ class Detector:
         outputs = zip(self.network.output_names, self.network(batch), strict=True)
         arrays = {name: np.asarray(np.atleast_1d(array)[0], np.float32) for name, array in outputs}
         return Output(arrays, (batch.shape[2], batch.shape[3]), self.network.metadata)
+
+
+def _upright(image: Array, rotation: int) -> Array:
+    if image is None:
+        raise InputError('the image is None, as from a failed cv2.imread; check its path')
+    shape, dtype = np.shape(image), getattr(image, 'dtype', type(image).__name__)
+    if len(shape) != 3 or shape[2] != 3 or 0 in shape or dtype != np.uint8:
+        raise InputError(f'the image must be (height, width, 3) of uint8, not {shape} {dtype}')
+    return turn(image, rotation)
 
 
 def _suppress(found: Candidates, rows: Array, params: DetectorParams) -> Array:

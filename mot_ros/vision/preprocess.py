@@ -1,6 +1,7 @@
 """From an image to a network's input, and from the network's boxes back to the image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import fmean
 
 import cv2
 import numpy as np
@@ -27,8 +28,14 @@ class Fitting:
     """Fits images of one size into an input of one size, in buffers that are reused."""
 
     def __init__(
-        self, style: InputStyle, image_size: tuple[int, int], input_size: tuple[int, int]
+        self,
+        style: InputStyle,
+        image_size: tuple[int, int],
+        input_size: tuple[int, int],
+        channels: int = 3,
     ) -> None:
+        if channels == 1:
+            style = replace(style, mean=(fmean(style.mean),), deviation=(fmean(style.deviation),))
         self.style, self.image_size, self.input_size = style, image_size, input_size
         (height, width), (input_height, input_width) = image_size, input_size
         scale_x, scale_y = input_width / width, input_height / height
@@ -44,7 +51,7 @@ class Fitting:
         self._corner = np.array([width, height] * 2, np.float32)
         self._resized = np.empty((new_height, new_width, 3), np.uint8)
         self._planes = list(np.empty((3, new_height, new_width), np.uint8))
-        self._input = np.empty((1, 3, *input_size), np.float32)
+        self._input = np.empty((1, channels, *input_size), np.float32)
         self._input[0] = ((_PADDING - np.array(style.mean)) / style.deviation)[:, None, None]
         self._window = self._input[0, :, top : top + new_height, left : left + new_width]
 
@@ -52,7 +59,10 @@ class Fitting:
         """The batch of one image. It is overwritten by the next call."""
         if image.shape != self._resized.shape:
             image = cv2.resize(image, self._resized.shape[1::-1], self._resized)
-        style, planes = self.style, cv2.split(image, self._planes)
+        style, grey = self.style, len(self._window) == 1
+        planes = (
+            [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)] if grey else cv2.split(image, self._planes)
+        )
         steps = planes[:: -1 if style.rgb else 1], self._window, style.mean, style.deviation
         for plane, target, mean, deviation in zip(*steps, strict=True):
             # OpenCV's only call that converts, scales and shifts in one pass.

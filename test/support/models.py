@@ -123,10 +123,20 @@ def _lay_out(b, family, xyxy, scores, classes, size):
 
 
 def write_fixed_model(path, output, metadata=None, size=(320, 320)):
-    """A model that gives `output` for any image."""
+    """A model that gives `output`, an array or several by name, for any image."""
     b = Builder()
-    result = b.Add(np.asarray(output, float), b.Mul(b.ReduceMean('images', keepdims=0), 0.0))
-    return b.save(path, [1, 3, *size], {'out': result}, metadata)
+    zero = b.Mul(b.ReduceMean('images', keepdims=0), 0.0)
+    arrays = output if isinstance(output, dict) else {'out': output}
+    results = {name: b.Add(np.asarray(array, float), zero) for name, array in arrays.items()}
+    return b.save(path, [1, 3, *size], results, metadata)
+
+
+def write_grey_model(path):
+    """It has one input channel, and finds what is bright."""
+    b = Builder()
+    xyxy, scores = _find(b, b.Pad('images', [0, 0, 0, 0, 0, 2, 0, 0]), 1)
+    outputs = _lay_out(b, 'yolov8', xyxy, scores, 1, b.Shape('images', start=2))
+    return b.save(path, [1, 1, 320, 320], outputs)
 
 
 def write_mean_colour_model(path, batch='n'):
