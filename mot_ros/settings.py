@@ -4,15 +4,16 @@ A name means the same in every node, so one file under `/**` serves them all.
 """
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from mot_ros.errors import InputError, unknown
-from mot_ros.files import read_yaml
 from mot_ros.locator import LocatorParams
+from mot_ros.models.providers import DeviceParams
+from mot_ros.parameter_files import EVERY_NODE, ParameterFile, Section, read_file
 from mot_ros.parameters import Parameters, parameter
 from mot_ros.pipeline import TrackingParams
 from mot_ros.tracking import ALGORITHMS
@@ -99,38 +100,80 @@ def check_names(names: Iterable[str], used: list[Group]) -> None:
         log.warning('ignoring %s', unknown('parameter', name, own))
 
 
+def open_params_file(path: Path) -> ParameterFile:
+    return read_file(path, {*names_of(ALL_GROUPS), *ROS_OWN})
+
+
 def read_params_file(path: Path, wanted: Iterable[str]) -> dict[str, Any]:
     """The values in a ROS parameter file. A named node's win over those under `/**`."""
-    content, wanted = read_yaml(path), set(wanted)
-    if not isinstance(content, dict):
-        raise InputError(f"'{path}' holds no parameters; see config/tracking.yaml for the form")
+    file, wanted = open_params_file(path), set(wanted)
+    sections = _ours(file.sections)
+    if wanted:  # callers first take a look without, to learn what they want
+        _warn_of_losses(file, sections, wanted)
     general: dict[str, Any] = {}
     specific: dict[str, Any] = {}
-    for node, values in _ours(list(_sections(content, ''))) or [('/**', content)]:
-        if node.strip('/') == '**':
-            general |= values
+    for node, values in sections:
+        if node == EVERY_NODE:
+            general |= gather(values)
             continue
-        for name, value in values.items():
+        for name, value in gather(values).items():
             if specific.setdefault(name, value) != value and name in wanted:
                 raise InputError(f"nodes in '{path}' differ in {name}; choose with --set {name}=")
     return general | specific
 
 
-def _ours(sections: list[tuple[str, dict[str, Any]]]) -> list[tuple[str, dict[str, Any]]]:
+def gather(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Undoes the dotted names that ROS makes of a merge key's mapping, and `class_thresholds`'."""
+    merged = {k.removeprefix('<<.'): v for k, v in values.items() if k.startswith('<<.')}
+    values = merged | {k: v for k, v in values.items() if not k.startswith('<<.')}
+    prefix = 'class_thresholds.'
+    spread = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+    rest = {name: value for name, value in values.items() if not name.startswith(prefix)}
+    if spread:
+        name = prefix.rstrip('.')
+        listed = DetectorParams.specs()[name].check(name, rest.get(name))
+        rest[name] = [*(f'{label}:{score}' for label, score in spread.items()), *listed]
+    return rest
+
+
+def telling_names(section: Section) -> set[str]:
+    """Those of a section's names that show it to be for one of our nodes, and for which."""
+    known = {*names_of(ALL_GROUPS), *ROS_OWN}
+    ours = gather(section.values).keys() & known
+    if 2 * len(ours) < len(gather(section.values)):
+        return set()
+    return ours - {*names_of([NodeParams, DeviceParams, PlayerParams]), *ROS_OWN}
+
+
+def _ours(sections: list[Section]) -> list[Section]:
     """Without other packages' nodes. A renamed one of ours is told by its parameters."""
     known = {*names_of(ALL_GROUPS), *ROS_OWN}
-    named = [node for node, _ in sections if any(name in node.split('/')[-1] for name in _NODES)]
-    kept = [
-        (node, values)
-        for node, values in sections
-        if node in named or node.endswith('*') or (not named and values.keys() <= known)
-    ]
+    named = [s for s in sections if any(name in s.last_name for name in _NODES)]
+    taken = {_role(name) for section in named for name in telling_names(section)}
+
+    def is_renamed(section: Section) -> bool:
+        roles = set(map(_role, telling_names(section)))
+        is_free = not named or bool(roles and not roles & taken)
+        return is_free and gather(section.values).keys() <= known
+
+    kept = [s for s in sections if s in named or s.node.endswith('*') or is_renamed(s)]
     return kept or sections
 
 
-def _sections(content: dict[str, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    for key, value in content.items():
-        if key == 'ros__parameters':
-            yield node, value if isinstance(value, dict) else {}
-        elif isinstance(value, dict):
-            yield from _sections(value, f'{node}/{key}')
+def _role(name: str) -> Group:
+    groups = DetectorParams, LocatorParams, VisualizerParams
+    return next((group for group in groups if name in group.specs()), TrackingParams)
+
+
+def _warn_of_losses(file: ParameterFile, used: list[Section], wanted: set[str]) -> None:
+    file.warn_of_losses()
+    if (cause := file.why_ros_refuses()) and not file.is_bare:
+        log.warning("the nodes would refuse '%s', which %s", file.path, cause)
+    for section in file.sections:
+        if section not in used and (lost := telling_names(section) & wanted):
+            log.warning(
+                "'%s': %s is taken for another package's node, so its %s is not applied; use --set",
+                file.path,
+                section.node,
+                ', '.join(sorted(lost)),
+            )

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from mot_ros.errors import InputError, unknown
-from mot_ros.files import read_yaml
+from mot_ros.files import read_text
 from mot_ros.parameters import as_boolean
+from mot_ros.routing import check_launch
 from mot_ros.settings import ALL_GROUPS, PlayerParams, read_params_file
+from mot_ros.yaml_text import parse_yaml
 
 STACK_ARGUMENTS = {
     'image': 'Camera topic, raw or compressed',
@@ -65,6 +67,11 @@ def plan_stack(
 ) -> list[NodePlan]:
     """Arguments that are empty were not given. Any parameter's name may be an argument."""
     given = {name: value for name, value in arguments.items() if value != ''}
+    for name in given.keys() & STACK_ARGUMENTS.keys() - _SPECS.keys():
+        if isinstance(given[name], (dict, list)):
+            raise InputError(
+                f'{name} takes one value, not {given[name]!r:.80}; check the indentation'
+            )
     files, from_file = [str(default_file)], {}
     if 'params_file' in given:
         files.append(str(path := Path(given['params_file']).expanduser()))
@@ -92,31 +99,51 @@ def plan_stack(
         names.append('locator')
         if from_file.get('range_from', 'auto') == 'auto':
             values.setdefault('range_from', 'depth' if 'depth' in given else 'ground')
+    if 'params_file' in given:
+        check_launch(path, given.get('namespace', ''), names)
     remappings = {topic: given[topic] for topic in _TOPICS if topic in given}
     return [NodePlan(name, given.get('namespace', ''), files, values, remappings) for name in names]
 
 
 def plan_cameras(path: Path, arguments: Mapping[str, str], default_file: Path) -> list[NodePlan]:
     """A stack for each entry under `cameras`, in the namespace of its name, over `defaults`."""
-    content = read_yaml(path)
+    content = _read_cameras(path)
     cameras = content.get('cameras') if isinstance(content, dict) else None
     if not cameras or not isinstance(cameras, dict):
         raise InputError(f"'{path}' lists no cameras; see config/cameras.yaml for the form")
     for section in content.keys() - {'cameras', 'defaults'}:
         raise unknown('section', section, ['cameras', 'defaults'])
     plans, defaults = [], content.get('defaults') or {}
+    if not isinstance(defaults, dict):
+        raise InputError(f"defaults in '{path}' must hold lines of `name: value`")
+    owners: dict[str, str] = {}
     for name, own in cameras.items():
-        if not isinstance(own, dict) or not isinstance(defaults, dict) or 'image' not in own:
+        if not isinstance(own, dict) or not own.get('image'):
             raise InputError(f"camera '{name}' in '{path}' has no image; give it `image: TOPIC`")
         merged = {'namespace': name} | defaults | own | {k: v for k, v in arguments.items() if v}
         if not re.fullmatch(
             r'(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*', str(merged['namespace']), re.ASCII
         ):
             raise InputError(f"camera '{name}' is no valid namespace; use letters, digits and _")
-        if merged.get('params_file'):
+        if (owner := owners.setdefault(merged['namespace'].strip('/'), name)) != name:
+            raise InputError(f"cameras '{owner}' and '{name}' share a namespace; give each its own")
+        for unused in merged.keys() & PlayerParams.specs().keys():
+            log.warning("camera '%s': %s is ignored, as it belongs to the player", name, unused)
+        if merged.get('params_file') and isinstance(merged['params_file'], str):
             merged['params_file'] = path.parent / Path(merged['params_file']).expanduser()
         plans += plan_stack(merged, default_file)
     return plans
+
+
+def _read_cameras(path: Path) -> Any:
+    document = parse_yaml(read_text(path), path)
+    for keys, line in document.repeated.items():
+        raise InputError(
+            f"'{path}' line {line} gives {'.'.join(keys)} again; keep one, or rename it"
+        )
+    for keys, line in document.empty.items():
+        log.warning("'%s' line %d: %s has no value, and is left unset", path, line, '.'.join(keys))
+    return document.content
 
 
 def _value(name: str, value: Any) -> Any:

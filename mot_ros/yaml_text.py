@@ -35,8 +35,8 @@ def parse_yaml(text: str, path: Path) -> Document:
     """Merge keys are applied. Of a repeated key, mappings are joined, and else the last wins."""
     builder = _Builder(path)
     try:
-        if root := yaml.compose(text, yaml.BaseLoader):
-            builder.document.content = builder.build(root, ())
+        for root in yaml.compose_all(text, yaml.BaseLoader):
+            builder.add(root)
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"'{path}' is not valid YAML: {one_line(error)}") from None
     return builder.document
@@ -46,6 +46,16 @@ class _Builder:
     def __init__(self, path: Path) -> None:
         self.document, self._path = Document(), path
         self._first_seen: dict[yaml.Node, Keys] = {}
+
+    def add(self, root: yaml.Node) -> None:
+        """A file may have several parts, between lines of ---. ROS reads them as one."""
+        old, new = self.document.content, self.build(root, ())
+        if isinstance(old, dict) and isinstance(new, dict):
+            self.document.content = self._join(old, new, (), root.start_mark.line + 1)
+        elif not old:
+            self.document.content = new
+        elif new:
+            raise InputError(f"'{self._path}' has several parts; remove the line of ---")
 
     def build(self, node: yaml.Node, keys: Keys) -> Any:
         if node in self._first_seen:

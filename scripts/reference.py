@@ -27,6 +27,12 @@ A parameter marked *live* can change while its node runs, as with
 unconfigured. A refused value leaves the old one in place. A misspelt name stops the node at start;
 any other unknown name only gets a warning, since a robot's nodes may share a file.
 
+A section other than `/**` reaches only the node of that full name: `tracker:` is not
+`/robot/tracker`. The launch and the nodes warn of a section that holds their parameters and misses
+them, and of a name that is given twice. `track --params` has no node name, so it takes every
+section that is for one of ours. ROS refuses YAML aliases, empty values and nested lists; `track`
+reads them, and warns.
+
 `scripts/run python scripts/reference.py` writes this page and the YAML files from the code.
 """
 

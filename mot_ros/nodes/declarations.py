@@ -1,5 +1,6 @@
 """Declares parameter groups to ROS, and validates every change before it is applied."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,8 @@ from rclpy.parameter import Parameter
 
 from mot_ros.errors import InputError, unknown
 from mot_ros.parameters import Spec
-from mot_ros.settings import ROS_OWN, Group, check_names
+from mot_ros.routing import check_node
+from mot_ros.settings import ROS_OWN, Group, check_names, gather
 
 Values = dict[str, Any]
 
@@ -36,12 +38,14 @@ class Declarations:
         self._node, self._groups_for = node, groups_for
         self._apply, self._is_configured = apply, is_configured
         # rclpy offers no public view of the overrides that nobody has declared.
-        self._given = {name: entry.value for name, entry in node._parameter_overrides.items()}
+        self._given = gather({name: p.value for name, p in node._parameter_overrides.items()})
         self._specs: dict[str, Spec] = {}
         self._declaring = False
         self.values: Values = {}
         check_names(self._given, groups_for(self._given))
         self.declare()
+        full_name = f'{node.get_namespace().rstrip("/")}/{node.get_name()}'
+        check_node(sys.argv, full_name, self._specs, self.values)
         node.add_on_set_parameters_callback(self._on_set)
 
     def declare(self) -> None:
