@@ -61,6 +61,13 @@ def test_classes_in_text(report, tmp_path, found, true, idf1, rules):
     assert row['IDF1'] == idf1 and rules in row['rules']
 
 
+def test_a_column_of_class_names(report, tmp_path):
+    rows = ''.join(f'{n},1,90,5,40,80,Cat\n' for n in (1, 2, 3))
+    (truth := tmp_path / 't.csv').write_text('frame,id,left,top,width,height,class\n' + rows)
+    for name, hota in (('cat', 100), ('dog', 0)):
+        assert report(lines(tmp_path / 'r.jsonl', [name]), truth)['pooled']['HOTA'] == hota
+
+
 def test_mot17_ignores_all_but_people_and_says_so(mot, tmp_path):
     result = lines(tmp_path / 'r.jsonl', ['person', 'person', 'car'])
     truth = text(tmp_path / 't.txt', [1, 7])

@@ -89,9 +89,12 @@ def read_run(path: Path, topic: str | None = None, option: str = '--topic') -> R
 
 def _class_column(table: Table, rows: dict[int, slice]) -> Classes:
     """The eighth column is no class where it holds -1, or as in MOT15, a world coordinate."""
-    if ((table.classes < 0) | (table.classes % 1 != 0)).any():
+    if table.class_names is not None:
+        names = np.array([name.casefold() for name in table.class_names], object)
+    elif ((table.classes >= 0) & (table.classes % 1 == 0)).all():
+        names = np.array([f'{number:.0f}' for number in table.classes.tolist()], object)
+    else:
         return {}
-    names = np.array([f'{number:.0f}' for number in table.classes.tolist()], object)
     return {number: names[row] for number, row in rows.items()}
 
 
