@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from rosbags.rosbag2 import Writer
 
 from mot_ros.errors import InputError
 from mot_ros.messages import cdr
 from mot_ros.messages.detections import NO_POSE, BoxArray, Header
 from mot_ros.pipeline import Tracking
+from mot_ros.recordings.bag import Bag
+from mot_ros.recordings.bag_frames import open_topic
+from mot_ros.recordings.bag_types import DETECTIONS, standard_types
 from mot_ros.tracking import ALGORITHMS, Detections
 
 XYXY = np.array([[0, 0, 0, 0], [10, 10, 60, 90], [200, 10, 260, 90]])
@@ -20,6 +24,17 @@ def test_a_track_has_the_angle_of_its_detection(algorithm):
         sent = BoxArray(Header(frame * 10**8), boxes, [''] * 3, [NO_POSE] * 3)
         tracks = cdr.decode(cdr.encode(tracking(cdr.decode(cdr.encode(sent))))).boxes
     assert tracks.angles[np.argsort(tracks.xyxy[:, 0])] == pytest.approx([1.2, -0.3])
+
+
+def test_from_bag_to_bag(mot, tmp_path):
+    boxes = Detections(XYXY[1:2], [0.9], ['a'], angles=[1.2])
+    with Writer(tmp_path / 'in', version=9) as writer:
+        topic = writer.add_connection('/boxes', DETECTIONS, typestore=standard_types())
+        writer.write(topic, 1, cdr.encode(BoxArray(Header(1), boxes, [''], [NO_POSE])))
+    mot('track', tmp_path / 'in', '--algorithm', 'iou', '-o', tmp_path / 'out.mcap')
+    with Bag(tmp_path / 'out.mcap') as bag:
+        (frame,) = open_topic(bag, '/tracks').frames(False)
+    assert frame.detections.thetas() == [1.2]
 
 
 def test_angles_are_optional_and_follow_their_rows():
