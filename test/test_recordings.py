@@ -196,6 +196,7 @@ def test_without_pyav_videos_are_still_read_and_written(mot, tmp_path, colour_mo
         'Frame;Track ID;Center X (px);Center Y (px);Width;Height;Score\n3;7;25;50;30;60;0,5',
         ',note,score,h,w,y,x,id,frame\n0,"a, b",0.5,60,30,20,10,7,3',
         'video frame id top left bottom right score\nclip 3 7 20 10 80 40 0.5',
+        'frame,id,note,x,y,w,h,score\n3,7,a; b,10,20,30,60,0.5',
         '# frame,id,x1,y1,x2,y2,score\n3,7,10,20,40,80,0.5',
         'Run 2\nframe,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n3,7,10,20,30,60,0.5,1,2,3',
         'frame,id,cx,cy,w,h,conf,x,y,z\n3,7,25,50,30,60,0.5,1,2,3',
@@ -222,11 +223,12 @@ def test_a_header_needs_no_id_and_may_name_classes(tmp_path):
         ('1,10,20,30,60,0.5', 'looks like a score'),
         ('frame,id,cx,cy,w,h\n1,1,0.5,0.5,0.1,0.2', 'not fractions'),
         ('frame,id,u_centre,v_centre,w,h\n1,1,5,5,9,9', 'unknown: u_centre, v_centre'),
+        ('frame,label,x,y,w,h\n1,K\ufffdse,1,1,5,5', 'save the file as UTF-8'),
         ('time,x1,y1,x2,y2,score\n1,1,5,5,9,1', 'does not name a frame'),
         ('score,frame,x1,y1,x2,y2\n1,1,5,5,9', 'line 2: found 5 columns'),
     ],
 )
 def test_columns_that_cannot_be_boxes_are_refused(tmp_path, content, cause):
-    (path := tmp_path / 'boxes.csv').write_text(content)
+    (path := tmp_path / 'boxes.csv').write_text(content, encoding='utf-8')
     with pytest.raises(InputError, match=cause):
         read_table(path)

@@ -142,6 +142,10 @@ class _Rows:
         elif header.has_boxes and unknown and 'score' not in header.used:
             log.warning("'%s' names no score, and these are ignored: %s", self._path, unknown)
 
+    def is_title(self, line: str, cells: list[str]) -> bool:
+        own = columns.split(line, self.header.separator) if self.header else cells
+        return _is_text(cells) and _is_text(own or cells)
+
     def add(self, number: int, line: str, cells: list[str]) -> None:
         if self.header:
             values = self._by_name(self.header, line, cells)
@@ -166,6 +170,8 @@ class _Rows:
             raise ValueError(f'found {len(cells)} columns under {header.count} names; correct it')
         texts = {name: cells[place] for name, place in places.items() if place < len(cells)}
         label = texts.pop('class', '')
+        if '\ufffd' in label and 'class' in header.places:
+            raise ValueError('the class is not UTF-8 or UTF-16 text; save the file as UTF-8')
         _check_decimal_marks(list(texts.values()))
         numbers = {name: parse_number(text) for name, text in texts.items()}
         try:
@@ -181,15 +187,14 @@ class _Rows:
 
 def _read_rows(path: Path) -> _Rows:
     rows, titles = _Rows(path), 0
-    # Letters are rare outside the header, so an unknown code page does little harm.
+    # An unknown code page does no harm to numbers.
     for number, line in read_lines(path, errors='replace'):
         if not (cells := _split(line)):
             continue
         is_comment = cells[0].startswith('#')
+        may_be_title = not rows.numbers and titles < _MAX_HEADER_LINES
         try:
-            if not rows.numbers and (
-                is_comment or (titles < _MAX_HEADER_LINES and _is_text(cells))
-            ):
+            if (is_comment and not rows.numbers) or (may_be_title and rows.is_title(line, cells)):
                 titles += not is_comment
                 rows.take_header(line, is_comment)
             elif not is_comment:

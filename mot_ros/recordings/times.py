@@ -40,8 +40,7 @@ def read_times(path: Path) -> list[Decimal]:
     """A time on each line: alone, after the frame's number, or beside the image's name."""
     lines = [(number, line.strip(' \t";,')) for number, line in read_lines(path, 'replace')]
     lines = [(number, line) for number, line in lines if line and not line.startswith('#')]
-    if lines and lines[0][1][0].isalpha() and not any(map(_is_number, _cells(lines[0][1], True))):
-        del lines[0]
+    lines = list(itertools.dropwhile(lambda line: _is_title(line[1]), lines))
     rows = [_cells(line, at_commas=True) for _, line in lines]
     if not _is_numbered(rows):  # then a lone comma between digits is a decimal one
         rows = [
@@ -49,6 +48,10 @@ def read_times(path: Path) -> list[Decimal]:
         ]
     skipped = int(_is_numbered(rows))
     return [_time(path, line[0], row[skipped:]) for line, row in zip(lines, rows, strict=True)]
+
+
+def _is_title(line: str) -> bool:
+    return line[0].isalpha() and not any(map(_is_number, _cells(line, at_commas=True)))
 
 
 def _cells(line: str, at_commas: bool) -> list[str]:
