@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-import cv2
 import numpy as np
 
 from mot_ros.errors import InputError
@@ -13,14 +12,17 @@ from mot_ros.limits import MAX_BOXES
 from mot_ros.models.session import DeviceParams, Network
 from mot_ros.models.store import find_model
 from mot_ros.parameters import parameter
+from mot_ros.turned import bounds
 from mot_ros.types import Array, Detections
 from mot_ros.vision.families import FAMILIES, identify, misread
 from mot_ros.vision.labels import find_labels
 from mot_ros.vision.layouts import Candidates, Output
 from mot_ros.vision.plausibility import odd_boxes, odd_scores
 from mot_ros.vision.preprocess import Fitting
-from mot_ros.vision.rotation import tidy_rotation, turn, turn_back
+from mot_ros.vision.rotation import tidy_rotation, turn, turn_back, turn_back_affine
 from mot_ros.vision.selection import Selection, tidy_regions, tidy_thresholds
+from mot_ros.vision.shapes import place_turned, read_keypoints, read_masks, shapes_in
+from mot_ros.vision.suppression import suppress, suppress_turned
 
 _MAX_INPUT_SIZE = 4096
 
@@ -28,7 +30,9 @@ _MAX_INPUT_SIZE = 4096
 @dataclass(frozen=True)
 class DetectorParams(DeviceParams):
     model: str = parameter(
-        'yolov8n', 'An ONNX file, a YOLOv8 .pt checkpoint, or the name yolov8n.', fixed=True
+        'yolov8n',
+        'An ONNX file, a YOLOv8 .pt checkpoint, or a name: yolov8n, yolo11n or yolox_nano.',
+        fixed=True,
     )
     model_format: str = parameter(
         'auto', "The model's family.", choices=('auto', *FAMILIES), fixed=True
@@ -69,7 +73,10 @@ class DetectorParams(DeviceParams):
 
 
 class Detector:
-    """Call it with a BGR image to get its Detections, best first. Use it from one thread."""
+    """Call it with a BGR image to get its Detections, best first. Use it from one thread.
+
+    `shapes` names what they have beside boxes: 'masks', 'keypoints' or 'angles'.
+    """
 
     def __init__(self, model: str | PathLike[str] = 'yolov8n', **parameters: Any) -> None:
         params = DetectorParams.create({'model': model, **parameters})
@@ -84,6 +91,7 @@ class Detector:
         self.model_format = identify(params.model, blank, params.model_format)
         self._family = FAMILIES[self.model_format]
         self._class_count = self._family.class_count(blank)
+        self.shapes = shapes_in(blank, self._family.read(blank, self._class_count, np.inf).extras)
         names = self.network.metadata.get('names')
         self.labels = find_labels(
             params.labels, names, self._class_count, self._family.spare_column
@@ -106,17 +114,26 @@ class Detector:
         upright = _upright(image, params.rotation)
         fitting = self._fit(upright)
         output = self._infer(fitting.to_input(upright))
+        to_camera = turn_back_affine(fitting.to_image_affine, params.rotation, upright.shape)
         with np.errstate(all='ignore'):
             found = self._family.read(output, self._class_count, selection.least_score)
             self._check(found, output)
-            xyxy = turn_back(fitting.to_image(found.xyxy), params.rotation, upright.shape)
-        keep = selection.keeps(xyxy, found.scores, found.class_ids, image.shape)
-        rows = keep.nonzero()[0]
-        rows = rows[np.argsort(-found.scores[rows], kind='stable')]
-        if self._family.needs_nms and len(rows) > 1:
-            rows = _suppress(found, rows[: 10 * max(params.max_detections, 300)], params)
-        rows = rows[: params.max_detections]
-        return Detections(xyxy[rows], found.scores[rows], found.class_ids[rows])
+            if 'angles' in self.shapes:
+                xyxy, angles = place_turned(found, to_camera)
+            else:
+                xyxy = turn_back(fitting.to_image(found.xyxy), params.rotation, upright.shape)
+                angles = None
+        keep = selection.keeps(bounds(xyxy, angles), found.scores, found.class_ids, image.shape)
+        rows = self._best(found, keep.nonzero()[0], params)
+
+        xyxy, shapes = xyxy[rows], dict[str, Any]()
+        if angles is not None:
+            shapes['angles'] = angles[rows]
+        if 'masks' in self.shapes:
+            shapes['masks'] = read_masks(output, found.extras[rows], to_camera, image.shape, xyxy)
+        if 'keypoints' in self.shapes:
+            shapes['keypoints'] = read_keypoints(output, found.extras[rows], to_camera, image.shape)
+        return Detections(xyxy, found.scores[rows], found.class_ids[rows], **shapes)
 
     def names(self, class_ids: Array) -> list[str]:
         labels = self.labels
@@ -126,6 +143,18 @@ class Detector:
         """What the network is given for this image."""
         upright = _upright(image, self.params.rotation)
         return self._fit(upright).to_input(upright).copy()
+
+    def _best(self, found: Candidates, rows: Array, params: DetectorParams) -> Array:
+        """These rows by score, without duplicates."""
+        rows = rows[np.argsort(-found.scores[rows], kind='stable')]
+        if self._family.needs_nms and len(rows) > 1:
+            rows = rows[: 10 * max(params.max_detections, 300)]
+            xyxy, class_ids, limit = found.xyxy[rows], found.class_ids[rows], params.nms_threshold
+            if 'angles' in self.shapes:
+                rows = rows[suppress_turned(xyxy, found.extras[rows, 0], class_ids, limit)]
+            else:
+                rows = rows[suppress(xyxy, found.scores[rows], class_ids, limit)]
+        return rows[: params.max_detections]
 
     def _check(self, found: Candidates, output: Output) -> None:
         """A model that suppresses its own boxes shows what it is only once it finds some."""
@@ -165,15 +194,6 @@ def _upright(image: Array, rotation: int) -> Array:
     if len(shape) != 3 or shape[2] != 3 or 0 in shape or dtype != np.uint8:
         raise InputError(f'the image must be (height, width, 3) of uint8, not {shape} {dtype}')
     return turn(image, rotation)
-
-
-def _suppress(found: Candidates, rows: Array, params: DetectorParams) -> Array:
-    """Non-maximum suppression. Each class is moved to a place of its own, so that none mix."""
-    xywh = found.xyxy[rows]
-    xywh[:, 2:] -= xywh[:, :2]
-    xywh[:, 0] += found.class_ids[rows] * 4 * _MAX_INPUT_SIZE
-    kept = cv2.dnn.NMSBoxes(xywh.tolist(), found.scores[rows].tolist(), 0.0, params.nms_threshold)
-    return rows[np.asarray(kept, np.intp).ravel()]
 
 
 def _number(entry: Any, default: int) -> int:

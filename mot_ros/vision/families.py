@@ -119,10 +119,10 @@ FAMILIES = {
 def identify(model: str, output: Output, model_format: str) -> str:
     """The family of a model, from its metadata and its output for a blank image."""
     found = f"model '{model}' has output {(1, *output.table.shape)}"
-    task = output.metadata.get('task')
-    if task in ('classify', 'obb') or output.table.ndim != 2:
-        kind = 'rotated boxes' if task == 'obb' else 'no boxes, as from a classifier'
-        raise InputError(f'{found}, which holds {kind}; give an object detector')
+    if output.metadata.get('task') == 'classify' or output.table.ndim != 2:
+        raise InputError(
+            f'{found}, which holds no boxes, as from a classifier; give an object detector'
+        )
     if model_format == 'auto':
         fitting = [name for name, family in FAMILIES.items() if family.fits(output)]
         if len(fitting) > 1:

@@ -1,5 +1,6 @@
 """A detector's output, and the boxes that each layout of it stands for."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from mot_ros.boxes import cxcywh_to_xyxy
 from mot_ros.types import Array
 
 _STRIDES = ((8, 16, 32), (4, 8, 16, 32), (8, 16, 32, 64))
+_NO_EXTRAS = np.zeros((0, 0))
 
 
 class Output(NamedTuple):
@@ -47,40 +49,63 @@ class Output(NamedTuple):
         words = f'{self.metadata.get("head")} {self.metadata.get("description")}'
         return 'rtdetr' in words.lower().replace('-', '')
 
+    @property
+    def prototypes(self) -> Array | None:
+        """The small images of which a -seg model mixes its masks."""
+        return next((array for array in self.arrays.values() if array.ndim == 3), None)
+
+    @property
+    def joint_shape(self) -> tuple[int, int]:
+        """A -pose model's number of joints, and of numbers for each."""
+        match self.metadata.get('kpt_shape'):
+            case [int(joints), int(numbers)] if joints > 0 and numbers in (2, 3):
+                return joints, numbers
+        return 0, 0
+
+    @property
+    def is_turned(self) -> bool:
+        return self.metadata.get('task') == 'obb'
+
     def class_columns(self, columns: int) -> int:
-        """How many of the columns after the box are classes. Masks and keypoints follow them."""
+        """How many of the columns after the box are classes. Those of a shape follow them."""
         names = self.metadata.get('names')
         if isinstance(names, (dict, list)) and 0 < len(names) <= columns:
             return len(names)
-        prototypes = [array for array in self.arrays.values() if array.ndim == 3]
-        keypoints = int(np.prod(self.metadata.get('kpt_shape', 0)))
-        return columns - keypoints - (len(prototypes[0]) if prototypes else 0)
+        weights = 0 if self.prototypes is None else len(self.prototypes)
+        return columns - weights - math.prod(self.joint_shape) - self.is_turned
 
 
 class Candidates(NamedTuple):
     xyxy: Array  # in pixels of the network's input
     scores: Array
     class_ids: Array
+    extras: Array = _NO_EXTRAS  # the columns after the classes
 
 
 def _cell_count(size: tuple[int, int], strides: tuple[int, ...]) -> int:
     return sum(-(-size[0] // stride) * -(-size[1] // stride) for stride in strides)
 
 
-def _best_classes(cxcywh: Array, class_scores: Array, threshold: float) -> Candidates:
+def _best_classes(
+    cxcywh: Array, class_scores: Array, threshold: float, extras: Array = _NO_EXTRAS
+) -> Candidates:
     best = class_scores.max(axis=1)
     rows = (best >= threshold).nonzero()[0]
-    return Candidates(cxcywh_to_xyxy(cxcywh[rows]), best[rows], class_scores[rows].argmax(axis=1))
+    xyxy, class_ids = cxcywh_to_xyxy(cxcywh[rows]), class_scores[rows].argmax(axis=1)
+    return Candidates(xyxy, best[rows], class_ids, extras[rows] if extras.size else extras)
 
 
 def read_yolov8(output: Output, classes: int, threshold: float) -> Candidates:
     table = output.table.T
-    return _best_classes(table[:, :4], table[:, 4 : 4 + classes], threshold)
+    return _best_classes(
+        table[:, :4], table[:, 4 : 4 + classes], threshold, table[:, 4 + classes :]
+    )
 
 
 def read_objectness(output: Output, classes: int, threshold: float) -> Candidates:
     table = output.table[output.table[:, 4] >= threshold]
-    return _best_classes(table[:, :4], table[:, 5 : 5 + classes] * table[:, 4:5], threshold)
+    scores = table[:, 5 : 5 + classes] * table[:, 4:5]
+    return _best_classes(table[:, :4], scores, threshold, table[:, 5 + classes :])
 
 
 @lru_cache(maxsize=4)
@@ -105,7 +130,8 @@ def read_yolox(output: Output, classes: int, threshold: float) -> Candidates:
 
 def read_end2end(output: Output, _: None, threshold: float) -> Candidates:
     table = output.table[output.table[:, 4] >= threshold]
-    return Candidates(table[:, :4], table[:, 4], table[:, 5].astype(np.int64))
+    xyxy = cxcywh_to_xyxy(table[:, :4]) if output.is_turned else table[:, :4]
+    return Candidates(xyxy, table[:, 4], table[:, 5].astype(np.int64), table[:, 6:])
 
 
 def _pixels(output: Output, cxcywh: Array) -> Array:

@@ -48,6 +48,7 @@ class Fitting:
 
         self._origin = np.array([left, top] * 2, np.float32)
         self._scale = np.array([new_width / width, new_height / height] * 2, np.float32)
+        self.to_image_affine = np.array([[1.0, 0, -left], [0, 1, -top]]) / self._scale[:2, None]
         self._corner = np.array([width, height] * 2, np.float32)
         self._resized = np.empty((new_height, new_width, 3), np.uint8)
         self._planes = list(np.empty((3, new_height, new_width), np.uint8))

@@ -29,3 +29,12 @@ def turn_back(xyxy: Array, degrees: int, turned_size: Sequence[int]) -> Array:
         x1, y1, x2, y2 = xyxy.T
         xyxy, height, width = np.column_stack([y1, width - x2, y2, width - x1]), width, height
     return xyxy
+
+
+def turn_back_affine(affine: Array, degrees: int, turned_size: Sequence[int]) -> Array:
+    """From a 2 x 3 map that leads into the turned image to one that leads into the original."""
+    height, width = turned_size[:2]
+    for _ in range(degrees // 90):
+        x, y = affine
+        affine, height, width = np.array([y, [0, 0, width] - x]), width, height
+    return affine

@@ -1,0 +1,79 @@
+"""Masks, keypoints and turned boxes, from the columns that follow a box's classes.
+
+`to_camera` is the 2 x 3 affine map from the network's input to the camera's own image.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import cv2
+import numpy as np
+
+from mot_ros.boxes import cxcywh_to_xyxy, xyxy_to_cxcywh
+from mot_ros.turned import lengthwise
+from mot_ros.types import NO_PATCH, Array, Masks, Patch
+from mot_ros.vision.layouts import Candidates, Output
+
+_BILINEAR = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+
+
+def shapes_in(output: Output, extras: Array) -> tuple[str, ...]:
+    """The names of the shapes that a network's extra columns stand for."""
+    if not (columns := extras.shape[1]):
+        return ()
+    fitting = {
+        'masks': output.prototypes is not None and len(output.prototypes) == columns,
+        'keypoints': math.prod(output.joint_shape) == columns,
+        'angles': output.is_turned and columns == 1,
+    }
+    return tuple(name for name, fits in fitting.items() if fits)
+
+
+def place_turned(found: Candidates, to_camera: Array) -> tuple[Array, Array]:
+    """Boxes and angles. They are not cut at the image's edge, which would leave no rectangle."""
+    boxes, linear = xyxy_to_cxcywh(found.xyxy), to_camera[:, :2]
+    scale, turn = math.sqrt(np.linalg.det(linear)), math.atan2(linear[1, 0], linear[0, 0])
+    sizes, angles = lengthwise(boxes[:, 2:] * scale, found.extras[:, 0].astype(float) + turn)
+    return cxcywh_to_xyxy(np.hstack([_apply(to_camera, boxes[:, :2]), sizes])), angles
+
+
+def read_keypoints(output: Output, extras: Array, to_camera: Array, size: Sequence[int]) -> Array:
+    """A network that gives no scores is taken to be sure."""
+    given = extras.reshape(len(extras), *output.joint_shape)
+    joints = np.ones((*given.shape[:2], 3))
+    joints[..., :2] = _apply(to_camera, given[..., :2]).clip(0, (size[1], size[0]))
+    joints[..., 2 : given.shape[2]] = given[..., 2:]
+    return joints
+
+
+def read_masks(
+    output: Output, extras: Array, to_camera: Array, size: Sequence[int], xyxy: Array
+) -> Masks:
+    """No pixel is computed here, but only when a mask is read."""
+    return Masks(size, partial(_mask, output, extras, to_camera, xyxy.copy()), range(len(xyxy)))
+
+
+def _mask(output: Output, weights: Array, to_camera: Array, xyxy: Array, row: int) -> Patch:
+    """Where the box's weighted sum of the prototypes is positive (YOLACT, Bolya et al. 2019)."""
+    prototypes: Any = output.prototypes
+    left, top, right, bottom = np.ceil(xyxy[row]).astype(int).tolist()
+    width, height = right - left, bottom - top
+    if width <= 0 or height <= 0:
+        return NO_PATCH
+    # From the box's pixels to the prototypes' cells. Both have their value at their centre.
+    cells_a_pixel = np.divide(prototypes.shape[1:], output.input_size)[::-1, None]
+    to_cells = cv2.invertAffineTransform(to_camera) * cells_a_pixel
+    to_cells[:, 2] = _apply(to_cells, np.array([left, top]) + 0.5) - 0.5
+    # Only the cells under the box are summed.
+    ends = np.sort(_apply(to_cells, np.array([[0, 0], [width, height]])), axis=0)
+    (x1, y1), (x2, y2) = np.floor(ends).astype(int).clip(0, np.array(prototypes.shape[:0:-1]) - 1)
+    sums = np.einsum('k,kyx->yx', weights[row], prototypes[:, y1 : y2 + 2, x1 : x2 + 2])
+    to_cells[:, 2] -= x1, y1
+    sums = cv2.warpAffine(sums, to_cells, (width, height), None, _BILINEAR, cv2.BORDER_REPLICATE)
+    return Patch(sums > 0, left, top)
+
+
+def _apply(affine: Array, points: Array) -> Array:
+    return points @ affine[:, :2].T + affine[:, 2]
