@@ -20,9 +20,14 @@ log = logging.getLogger(__name__)
 
 
 class Network:
-    """A model with one image input, in NCHW order. Sizes that it leaves open are None."""
+    """A model with one image input, which is given in NCHW order. Open sizes are None.
 
-    def __init__(self, path: Path, params: DeviceParams, name: str = '') -> None:
+    With `any_order`, the model itself may take its channels last.
+    """
+
+    def __init__(
+        self, path: Path, params: DeviceParams, name: str = '', any_order: bool = False
+    ) -> None:
         self.name = name or str(path)
         self._path, self._params = path, params
         self._session = open_session(path, params, self.name)
@@ -32,6 +37,11 @@ class Network:
 
         inputs = self._session.get_inputs()
         shape = [size if isinstance(size, int) and size > 0 else None for size in inputs[0].shape]
+        self.channels_last = (
+            any_order and len(shape) == 4 and shape[3] in (1, 3) and shape[1] not in (1, 3)
+        )
+        if self.channels_last:
+            shape.insert(1, shape.pop())
         if len(inputs) != 1 or len(shape) != 4 or shape[1] not in (1, 3, None):
             found = ', '.join(f'{entry.name} {entry.shape}' for entry in inputs)
             raise InputError(
@@ -52,7 +62,8 @@ class Network:
         """The outputs for these images. A fixed batch is filled up with blank ones."""
         if self.batch and len(images) < self.batch:
             images = np.pad(images, [(0, self.batch - len(images)), (0, 0), (0, 0), (0, 0)])
-        feed = {self.input_name: np.asarray(images, self._dtype)}
+        ordered = np.moveaxis(images, 1, 3) if self.channels_last else images
+        feed = {self.input_name: np.ascontiguousarray(ordered, self._dtype)}
         try:
             return self._session.run(None, feed)
         except Exception as error:  # ONNX Runtime's errors share no base class
@@ -66,7 +77,9 @@ class Network:
         )
 
     def _move_to_cpu(self, images: Array, cause: str) -> list[Array]:
-        on_cpu = Network(self._path, replace(self._params, device='cpu'), self.name)
+        on_cpu = Network(
+            self._path, replace(self._params, device='cpu'), self.name, self.channels_last
+        )
         outputs = on_cpu(images)  # if this fails too, the device was not at fault
         log.warning(
             '%s now runs on the CPU, because %s failed: %s', self.name, self.provider, cause

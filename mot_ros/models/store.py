@@ -6,7 +6,7 @@ from pathlib import Path
 from mot_ros.errors import InputError
 from mot_ros.files import written_whole
 from mot_ros.models import checkpoint, yolov8
-from mot_ros.models.downloads import NAMED_MODELS, cache_folder, sha256
+from mot_ros.models.downloads import NAMED_MODELS, NAMED_REID_MODELS, cache_folder, sha256
 
 _GRAPH_VERSION = 1  # raise it when the same checkpoint would give another graph
 
@@ -19,9 +19,21 @@ def find_model(model: str) -> Path:
     if not path.is_file():
         raise InputError(
             f"model '{model}' is not a file; give the path of an .onnx or .pt file, "
-            f'or the name {" or ".join(NAMED_MODELS)}'
+            f'or one of the names {", ".join(NAMED_MODELS)}'
         )
     return _convert(path) if path.suffix.lower() in ('.pt', '.pth') else path
+
+
+def find_reid_model(model: str) -> Path:
+    """The ONNX file for an embedding network's name or path."""
+    named = NAMED_REID_MODELS.get(model)
+    path = named.fetch() if named else Path(model).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"reid_model '{model}' is not a file; give an .onnx file, "
+            f'or the name {" or ".join(NAMED_REID_MODELS)}'
+        )
+    return path
 
 
 def _convert(path: Path) -> Path:

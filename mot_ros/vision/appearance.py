@@ -1,38 +1,62 @@
 """Describes how the object in each box looks, as a vector to compare by cosine."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import cv2
 import numpy as np
 
-from mot_ros.errors import InputError
+from mot_ros.errors import InputError, unknown
 from mot_ros.models.session import DeviceParams, Network
+from mot_ros.models.store import find_reid_model
 from mot_ros.types import Array
 from mot_ros.vision.preprocess import IMAGENET, Fitting, InputStyle
 
 _BATCH = 16
 _PADDED_BATCH = 8  # smaller, as blank crops cost as much as real ones
 _STRIPES, _BINS = 4, (8, 4, 4)
+_RAW = {'deviation': (1.0, 1.0, 1.0)}
+_IMAGENET_BGR = {name: values[::-1] for name, values in IMAGENET.items()}
+
+# How an embedding network may want its pixels, in words and in numbers.
+PIXELS = {
+    'rgb_imagenet': ('RGB with ImageNet normalisation', InputStyle('stretch', True, **IMAGENET)),
+    'bgr_imagenet': (
+        'BGR with ImageNet normalisation',
+        InputStyle('stretch', False, **_IMAGENET_BGR),
+    ),
+    'rgb_1': ('RGB from 0 to 1', InputStyle('stretch', True)),
+    'bgr_1': ('BGR from 0 to 1', InputStyle('stretch', False)),
+    'rgb_255': ('RGB from 0 to 255', InputStyle('stretch', True, **_RAW)),
+    'bgr_255': ('BGR from 0 to 255', InputStyle('stretch', False, **_RAW)),
+}
 
 
 class Embedder:
     """Runs a re-identification network, or without one, takes colour histograms."""
 
-    def __init__(self, reid_model: str = '', device: DeviceParams | None = None) -> None:
+    def __init__(
+        self, reid_model: str = '', device: DeviceParams | None = None, pixels: str = 'auto'
+    ) -> None:
         self._describe: Callable[[list[Array]], Array] = _colours
         self.description = 'a colour descriptor (set reid_model to use a network)'
         if reid_model:
-            path = Path(reid_model).expanduser()
-            if not path.is_file():
-                raise InputError(f"reid_model '{reid_model}' is not a file; give an .onnx file")
-            self._network = Network(path, device or DeviceParams())
-            if self._network.wants_one_shape:
-                self._network.batch = self._network.batch or _PADDED_BATCH
+            path = find_reid_model(reid_model)
+            self._network = network = Network(path, device or DeviceParams(), any_order=True)
+            if network.wants_one_shape:
+                network.batch = network.batch or _PADDED_BATCH
+            if pixels == 'auto':  # no file says, but PyTorch's and OpenVINO's have their habits
+                pixels = 'bgr_255' if network.channels_last else 'rgb_imagenet'
+            if pixels not in PIXELS:
+                raise unknown('reid_pixels', pixels, PIXELS)
+            reading, self._style = PIXELS[pixels]
             self._describe = self._infer
         self.size = self._describe([np.zeros((8, 8, 3), np.uint8)]).shape[1]
         if reid_model:  # only a run shows which provider works
-            self.description = f'{path.name} on {self._network.provider}'
+            order = 'last' if network.channels_last else 'first'
+            self.description = (
+                f'{path.name} on {network.provider}, given {reading}, channels {order} '
+                '(reid_pixels chooses other pixels)'
+            )
 
     def __call__(self, image: Array, xyxy: Array) -> Array:
         """A row for each box. It is zero for a box that holds no pixels of the image."""
@@ -48,7 +72,7 @@ class Embedder:
     def _infer(self, crops: list[Array]) -> Array:
         network = self._network
         size, batch_size = (network.height or 256, network.width or 128), network.batch or _BATCH
-        fitting = Fitting(InputStyle('stretch', True, **IMAGENET), size, size, network.channels)
+        fitting = Fitting(self._style, size, size, network.channels)
         results = []
         for start in range(0, len(crops), batch_size):
             batch = [fitting.to_input(crop)[0].copy() for crop in crops[start : start + batch_size]]
