@@ -14,6 +14,7 @@ from mot_ros.messages.pairing import StampBuffer
 from mot_ros.messages.video import video_codec
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_salvage import Message
+from mot_ros.recordings.bag_shapes import shape_topics, with_shapes
 from mot_ros.recordings.bag_types import COMPRESSED_IMAGE, DETECTIONS, IMAGE, deserialize, to_cdr
 from mot_ros.recordings.frames import DEFAULT_FPS, Frame, Recording
 
@@ -26,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 def topics_of(bag: Bag, kinds: tuple[str, ...]) -> list[str]:
-    return sorted(t for t, c in bag.topics.items() if c.msgtype in kinds and bag.counts[t])
+    """Masks are Images too, but no camera's."""
+    masks = {shape_topics(bag, topic).get('masks') for topic in bag.topics}
+    topics = bag.topics.keys() - masks
+    return sorted(t for t in topics if bag.topics[t].msgtype in kinds and bag.counts[t])
 
 
 def choose_topic(bag: Bag, kinds: tuple[str, ...], chosen: str | None, option: str) -> str:
@@ -55,8 +59,8 @@ def open_topic(bag: Bag, topic: str, image_topic: str | None = None) -> Recordin
 
     def frames(with_images: bool) -> Iterator[Frame]:
         if with_images and has_detections and image_topic:
-            return _with_images(bag, topic, image_topic)
-        return _frames(bag, topic, with_images)
+            return with_shapes(_with_images(bag, topic, image_topic), bag, topic)
+        return with_shapes(_frames(bag, topic, with_images), bag, topic)
 
     fps = (count - 1) / bag.seconds if count > 1 and bag.seconds else DEFAULT_FPS
     has_images = bool(image_topic) or not has_detections

@@ -20,13 +20,18 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from mot_ros.errors import one_line
 from mot_ros.messages import cdr
 from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.messages.shapes import PREFIXES, SHAPE_MESSAGES
 from mot_ros.recordings import bag_types
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_salvage import Message
+from mot_ros.recordings.bag_shapes import type_of
 from mot_ros.recordings.frames import Frame
 from mot_ros.types import Array
 
 STORAGES = {'': StoragePlugin.MCAP, '.mcap': StoragePlugin.MCAP, '.db3': StoragePlugin.SQLITE3}
+_BOXES = ('detections', 'tracks')
+_RESULTS = {f'/{name}' for name in _BOXES}
+_RESULTS |= {f'/{PREFIXES[name]}{shape}' for name in _BOXES for shape in SHAPE_MESSAGES}
 _FORMAT_VERSION = 8  # the last whose QoS metadata Humble can parse
 _UNKNOWN_HASH = 'RIHS01_' + '0' * 64
 _FOREVER = QosTime(9223372036, 854775807)
@@ -62,22 +67,26 @@ class BagFile:
             self._input = source.messages(self._copies)
         self._next = next(self._input, None)
         self._image = self._add('/image', bag_types.IMAGE) if keep_images else None
-        taken = self._copies.keys() & {'/detections', '/tracks'}
-        prefix = ''
-        while self._copies.keys() & {f'{prefix}/detections', f'{prefix}/tracks'}:
-            prefix += '/new'
+        taken, self._prefix = self._copies.keys() & _RESULTS, ''
+        while self._copies.keys() & {self._prefix + topic for topic in _RESULTS}:
+            self._prefix += '/new'
         if taken:
-            log.warning('the input has %s, so results go under %s', min(taken), prefix)
-        self._results = [
-            self._add(f'{prefix}/{name}', bag_types.DETECTIONS) for name in ('detections', 'tracks')
-        ]
+            log.warning('the input has %s, so results go under %s', min(taken), self._prefix)
+        self._results = {
+            name: self._add(f'{self._prefix}/{name}', bag_types.DETECTIONS) for name in _BOXES
+        }
 
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
         self._copy_until(frame.time)
         if self._image and frame.image is not None:
             self._writer.write(self._image, frame.time, _image_bytes(frame.header, frame.image))
-        for topic, boxes in zip(self._results, (detections, tracks), strict=True):
-            self._writer.write(topic, frame.time, cdr.encode(boxes))
+        for name, boxes in zip(_BOXES, (detections, tracks), strict=True):
+            self._writer.write(self._results[name], frame.time, cdr.encode(boxes))
+            for shape in sorted(SHAPE_MESSAGES.keys() & boxes.boxes.shapes()):
+                topic, data = PREFIXES[name] + shape, SHAPE_MESSAGES[shape].encode(boxes)
+                if topic not in self._results:
+                    self._results[topic] = self._add(f'{self._prefix}/{topic}', type_of(shape))
+                self._writer.write(self._results[topic], frame.time, data)
 
     def close(self) -> None:
         self._copy_until(2**63)

@@ -14,6 +14,7 @@ from mot_ros.files import read_lines
 from mot_ros.limits import MAX_BOXES, MAX_FRAME_GAP, MAX_FRAME_NUMBER
 from mot_ros.messages.detections import BoxArray
 from mot_ros.recordings import columns
+from mot_ros.turned import bounds
 from mot_ros.types import Array
 
 _COLUMNS = 'frame, id, left, top, width, height, score'
@@ -97,7 +98,8 @@ def unit_scores(table: Table, score_range: tuple[float, float] | None) -> Array:
 
 
 def format_frame(number: int, tracks: BoxArray) -> str:
-    boxes = zip(tracks.ids, tracks.boxes.xyxy.tolist(), tracks.boxes.scores.tolist(), strict=True)
+    upright = bounds(tracks.boxes.xyxy, tracks.boxes.angles)
+    boxes = zip(tracks.ids, upright.tolist(), tracks.boxes.scores.tolist(), strict=True)
     return ''.join(
         f'{number},{track_id},{x1:.3f},{y1:.3f},{x2 - x1:.3f},{y2 - y1:.3f},{score:.4g},-1,-1,-1\n'
         for track_id, (x1, y1, x2, y2), score in boxes

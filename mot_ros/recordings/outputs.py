@@ -145,5 +145,8 @@ class _Drawn:
 
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
         if frame.image is not None:
-            drawn = self._paint(frame.image, tracks.ids, tracks.boxes.xyxy, tracks.boxes.class_ids)
+            boxes = tracks.boxes
+            drawn = self._paint(
+                frame.image, tracks.ids, boxes.xyxy, boxes.class_ids, **boxes.shapes()
+            )
             self._video.write(drawn, frame.header.seconds)
