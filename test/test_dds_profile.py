@@ -16,6 +16,7 @@ from support.pictures import draw
 from support.ros import image, node_command, seconds
 
 from mot_ros.nodes import middleware
+from mot_ros.nodes.losses import Losses
 
 FAST_DDS = 'fastrtps' in get_rmw_implementation_identifier()
 PROFILE = Path(__file__).parent.parent / 'config' / 'fastdds.xml'
@@ -135,8 +136,9 @@ def test_large_frames_arrive_through_the_shipped_profile(rig):
 
 def test_lost_frames_are_counted_and_the_remedy_fits_the_middleware(rig, ros, small_buffer):
     started = rig(node=small_buffer)
-    started.send_while_node_is_stopped(range(2, 7))
-    started.send_small_until_answered(7)
+    started.send_small_until_answered(2)
+    started.send_while_node_is_stopped(range(3, 8))
+    started.send_small_until_answered(8)
     status = ros.status('detector', lambda s: int(s['lost']) >= 5)
     assert status['level'] == 1 and int(status['lost_packets']) > 0
     assert f'on {ros.namespace}/image' in started.node.log and 'lost on the way' in started.node.log
@@ -155,6 +157,20 @@ def test_loss_is_noticed_when_no_frame_gets_through(rig, ros, small_buffer):
     )
     assert int(ros.status('detector')['lost_packets']) > 0 and 'lost on the way' in started.node.log
     assert set(map(seconds, started.answers)) == {1}
+
+
+@pytest.mark.parametrize(('overflowing', 'reported', 'lost'), [(0, 0, 0), (1, 0, 3), (1, 3, 3)])
+def test_a_gap_in_the_stamps_counts_once_and_only_if_packets_were_dropped(
+    overflowing, reported, lost
+):
+    losses = Losses()
+    for stamp in (0, 33, 67, 100):
+        losses.arrive(stamp)
+    assert losses.update(bool(overflowing)) == 0
+    assert losses.update(False) == 0
+    losses.arrive(233)
+    losses.report(reported)
+    assert losses.update(False) == lost
 
 
 def test_frames_from_before_the_node_started_are_not_lost(ros, colour_model):

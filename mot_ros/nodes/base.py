@@ -194,12 +194,13 @@ class ProcessingNode(LifecycleNode):
         before, self.health.lost_packets = self.health.lost_packets, dropped_packets()
         overflowing, problem = self.health.lost_packets > before, ''
         for entry in self._inputs:
-            lost = entry.newly_lost()
+            lost = entry.losses.update(overflowing)
             self.health.lost += lost
-            if (lost or overflowing) and self._is_silent(entry) and entry.expects_raw_images:
+            at_risk = (lost or overflowing) and entry.expects_raw_images
+            if at_risk and self._is_silent(entry):
                 problem = entry.explain_total_loss()
                 self.health.losing(problem)
-            elif lost:
+            elif lost or (at_risk and entry.is_best_effort):
                 self.health.losing(entry.explain_loss())
         return problem
 

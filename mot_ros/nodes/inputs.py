@@ -11,6 +11,7 @@ from sensor_msgs.msg import Image
 
 from mot_ros.errors import InputError
 from mot_ros.nodes import middleware
+from mot_ros.nodes.losses import Losses
 from mot_ros.nodes.wire import Received
 
 try:
@@ -21,6 +22,13 @@ except ImportError:  # Humble
 
 def type_name(kind: Any) -> str:
     return f'{kind.__module__.partition(".")[0]}/msg/{kind.__name__}'
+
+
+def _stamp(received: Received) -> int | None:
+    try:
+        return received.header().nanoseconds
+    except InputError:  # whoever reads the message will say so
+        return None
 
 
 class Input:
@@ -45,7 +53,7 @@ class Input:
         self._subscription: Any = None
         self.name: str = node.resolve_topic_name(topic)
         self.last_arrival = time.monotonic()
-        self._arrived = self._lost = self._lost_and_told = 0
+        self.losses = Losses()
         # A guess until a publisher shows up. If it is right, not even the first message is lost.
         compressed = self.name.endswith('/compressed')
         self._choice = kinds[-1 if compressed else 0], reliability != 'best_effort', False
@@ -83,15 +91,15 @@ class Input:
             publisher.topic_type == type_name(Image) for publisher in self._publishers()
         )
 
-    def newly_lost(self) -> int:
-        """How many messages were lost on the way since the last call."""
-        count, self._lost_and_told = self._lost - self._lost_and_told, self._lost
-        return count
+    @property
+    def is_best_effort(self) -> bool:
+        return not self._choice[1]
 
     def explain_loss(self) -> str:
         way_out = middleware.remedy() if self._choice[0] is Image else 'check the network and load'
-        share = f'{self._lost} of {self._lost + self._arrived} messages'
-        return f'{share} on {self.name} were lost on the way; {way_out}'
+        lost, arrived = self.losses.total, self.losses.arrived
+        share = f' ({lost} of {lost + arrived} so far)' if lost else ''
+        return f'messages on {self.name} are lost on the way{share}; {way_out}'
 
     def explain_total_loss(self) -> str:
         return f'no input on {self.name}: all its images are lost on the way; {middleware.remedy()}'
@@ -125,13 +133,14 @@ class Input:
         return any((entry.node_namespace, entry.node_name) != own for entry in publishers)
 
     def _count_lost(self, event: Any) -> None:
-        self._lost += event.total_count_change
+        self.losses.report(event.total_count_change)
 
     def _subscribe(self, kind: Any, reliable: bool, kept: bool) -> None:
         def receive(data: bytes) -> None:
             self.last_arrival = time.monotonic()
-            self._arrived += 1
-            self._callback(Received(kind, data, self.last_arrival))
+            received = Received(kind, data, self.last_arrival)
+            self.losses.arrive(_stamp(received) if kind is Image and not reliable else None)
+            self._callback(received)
 
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         durability = DurabilityPolicy.TRANSIENT_LOCAL if kept else DurabilityPolicy.VOLATILE
