@@ -21,7 +21,7 @@ from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.table import TrackTable
 from mot_ros.types import Array, Detections, Tracks
 
-_MAX_CLASS_LEAD = 10  # frames; bounds how long a wrong class can outlast the evidence
+MAX_CLASS_LEAD = 10  # frames; bounds how long a wrong class can outlast the evidence
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class Frame:
     step: Step
     embeddings: Array | None = None
     camera_motion: Array | None = None
+    image_size: Array | None = None
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -94,27 +95,36 @@ class Tracker(ABC, Generic[P]):
         *,
         embeddings: ArrayLike | None = None,
         camera_motion: ArrayLike | None = None,
+        image_size: ArrayLike | None = None,
     ) -> Tracks:
         """Take one frame's boxes and return the tracks to report.
 
         `stamp` is in seconds; without it, frames are 1/30 s apart. `embeddings` has a row for
         each box. `camera_motion` is the 2 x 3 affine map from the last frame's pixels to these.
+        `image_size`, as width and height, tells where objects leave the picture.
         """
+        if not isinstance(detections, Detections):
+            raise InputError(
+                f'update takes Detections, not {type(detections).__name__}; '
+                'wrap the arrays in Detections(xyxy, scores, class_ids)'
+            )
         rows = (detections.usable() & (detections.scores >= self.params.score_floor)).nonzero()[0]
         looks = None if embeddings is None else self._embeddings(embeddings, len(detections))[rows]
         motion = None if camera_motion is None else _camera_motion(camera_motion)
+        size = None if image_size is None else _image_size(image_size)
         step = self._clock.advance(stamp)
         if step is None:
             self._start_over()
             step = Step(self._clock.period, 1.0)
-        xyxy = detections.xyxy.take(rows, axis=0)
-        frame = Frame(
-            xyxy, detections.scores[rows], detections.class_ids[rows], step, looks, motion
-        )
+        xyxy, labels = detections.xyxy.take(rows, axis=0), detections.class_ids[rows]
+        if self.tracks.class_ids.dtype != labels.dtype:  # names and indices must compare
+            self.tracks.class_ids = self.tracks.class_ids.astype(object)
+            labels = labels.astype(object)
+        frame = Frame(xyxy, detections.scores[rows], labels, step, looks, motion, size)
         self._frame_count += 1
         self.tracks.unseen += step.seconds
         self._step(frame)
-        return self._report(frame, rows)
+        return self._report(frame, detections, rows)
 
     @abstractmethod
     def _step(self, frame: Frame) -> None:
@@ -152,9 +162,7 @@ class Tracker(ABC, Generic[P]):
     def _vote(self, rows: Array, seen: Array) -> None:
         """A running majority vote, which needs no memory of the other classes."""
         tracks = self.tracks
-        if tracks.class_ids.dtype != seen.dtype:
-            tracks.class_ids, seen = tracks.class_ids.astype(object), seen.astype(object)
-        tracks.class_votes = np.minimum(tracks.class_votes + tracks.visible, _MAX_CLASS_LEAD)
+        tracks.class_votes = np.minimum(tracks.class_votes + tracks.visible, MAX_CLASS_LEAD)
         for index in (tracks.class_ids[rows] != seen).nonzero()[0].tolist():
             tracks.class_votes[rows[index]] -= 2
             if tracks.class_votes[rows[index]] < 0:
@@ -188,7 +196,7 @@ class Tracker(ABC, Generic[P]):
         empty = Frame(np.zeros((0, 4)), np.zeros(0), nothing, Step(0.0, 0.0))
         self.tracks = self._new_table(empty, nothing)
 
-    def _report(self, frame: Frame, input_rows: Array) -> Tracks:
+    def _report(self, frame: Frame, detections: Detections, input_rows: Array) -> Tracks:
         tracks = self.tracks
         shown = tracks.visible & self._confirmed()
         if self.params.coast_time:
@@ -198,16 +206,17 @@ class Tracker(ABC, Generic[P]):
         ids = tracks.ids[rows]
         if np.count_nonzero(ids) < len(ids):
             tracks.ids[rows] = ids = np.array([old or next(self._ids) for old in ids.tolist()])
-        indices = tracks.detection[rows]
         if self.params.coast_time:
             input_rows = np.append(input_rows, -1)
+        indices = input_rows[tracks.detection[rows]]
         return Tracks(
             ids=ids,
             xyxy=self._reported_boxes(frame).take(rows, axis=0),
             scores=tracks.scores[rows],
             class_ids=tracks.class_ids[rows],
             velocities=self._velocities().take(rows, axis=0)[:, :2],
-            detection_indices=input_rows[indices],
+            detection_indices=indices,
+            **detections.shapes_of(indices),
         )
 
     def _reported_boxes(self, frame: Frame) -> Array:
@@ -222,6 +231,13 @@ class Tracker(ABC, Generic[P]):
             raise InputError(f'embeddings must have shape {(count, size)}, not {vectors.shape}')
         self._embedding_size = size
         return unit_rows(vectors)
+
+
+def _image_size(image_size: ArrayLike) -> Array:
+    size = np.asarray(image_size, float)
+    if size.shape != (2,) or not (size[0] > 0 and size[1] > 0):
+        raise InputError(f'image_size must be a positive width and height, not {image_size}')
+    return size
 
 
 def _camera_motion(camera_motion: ArrayLike) -> Array | None:

@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, coinciding, overlaps
+from mot_ros.boxes import Pairs, coinciding
 from mot_ros.parameters import parameter
-from mot_ros.tracking.base import Frame, TrackerParams
-from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.base import Frame
+from mot_ros.tracking.classic import FrameTracker, FrameTrackerParams
 from mot_ros.tracking.clock import Step
 from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.motion import ASPECT_MODEL
@@ -21,7 +21,7 @@ _DUPLICATE_IOU = 0.85
 
 
 @dataclass(frozen=True)
-class ByteTrackParams(TrackerParams):
+class ByteTrackParams(FrameTrackerParams):
     track_thresh: float = parameter(
         0.5, 'Boxes from this score are confident; from 0.1 more, they start tracks.', (0, 1)
     )
@@ -73,7 +73,7 @@ class ByteFamily(FrameTracker[P]):
 
     def _associate(self, frame: Frame) -> Matching:
         """Match confident boxes first, then let weak ones keep occluded tracks alive."""
-        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        pairs, iou = self._overlaps(self._boxes(), frame)
         confident = frame.scores[pairs.columns] >= self.params.track_thresh
         confirmed = self.tracks.ids[pairs.rows] > 0
         cost = self._cost(frame, pairs, iou)
@@ -114,7 +114,10 @@ class ByteTrack(ByteFamily[ByteTrackParams]):
         boxes, visible = self._boxes(), tracks.visible.nonzero()[0]
         same = coinciding(boxes.take(lost, axis=0), boxes.take(visible, axis=0), _DUPLICATE_IOU)
         if len(same.rows):
-            lost, visible = lost[same.rows], visible[same.columns]
+            pairs = Pairs(lost[same.rows], visible[same.columns])
+            lost, visible = pairs.where(
+                self._may_match(pairs.rows, tracks.class_ids[pairs.columns])
+            )
             followed = tracks.age - tracks.missed
             younger = np.zeros(len(tracks), bool)
             younger[np.where(followed[visible] > followed[lost], lost, visible)] = True

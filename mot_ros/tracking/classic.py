@@ -1,11 +1,14 @@
 """What the published trackers share: they count in frames."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from mot_ros.tracking.base import Frame, P, Tracker
+from mot_ros.boxes import Pairs, overlaps
+from mot_ros.parameters import parameter
+from mot_ros.tracking.base import Frame, Tracker, TrackerParams
 from mot_ros.tracking.clock import Step
 from mot_ros.tracking.kalman import Kalman
 from mot_ros.tracking.matching import Matching
@@ -13,6 +16,14 @@ from mot_ros.tracking.motion import MotionModel
 from mot_ros.types import Array
 
 _HICCUP = 1.0  # seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameTrackerParams(TrackerParams):
+    per_class: bool = parameter(False, 'Let a track take only boxes of its own class.')
+
+
+P = TypeVar('P', bound=FrameTrackerParams)
 
 
 class FrameTracker(Tracker[P]):
@@ -55,6 +66,17 @@ class FrameTracker(Tracker[P]):
 
     def _predict(self, step: Step) -> None:
         self.motion.predict(self.tracks.filter, step.frames)
+
+    def _overlaps(self, boxes: Array, frame: Frame) -> tuple[Pairs, Array]:
+        """The pairs of a track's box and a detection that may match, and their IoU."""
+        pairs, iou = overlaps(boxes, frame.xyxy)
+        if not self.params.per_class:
+            return pairs, iou
+        allowed = self._may_match(pairs.rows, frame.class_ids[pairs.columns])
+        return pairs.where(allowed), iou[allowed]
+
+    def _may_match(self, rows: Array, labels: Array) -> Array:
+        return (self.tracks.class_ids[rows] == labels) | (not self.params.per_class)
 
     def _continue(self, frame: Frame, matching: Matching) -> None:
         super()._continue(frame, matching)

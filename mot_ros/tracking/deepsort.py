@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, overlaps, touching
+from mot_ros.boxes import Pairs, touching
 from mot_ros.parameters import parameter
 from mot_ros.tracking import appearance
-from mot_ros.tracking.base import Frame, TrackerParams
-from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.base import Frame
+from mot_ros.tracking.classic import FrameTracker, FrameTrackerParams
 from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.motion import ASPECT_MODEL
 from mot_ros.types import Array
@@ -18,7 +18,7 @@ _GATE = 9.4877  # the 95% point of chi-squared with four degrees of freedom
 
 
 @dataclass(frozen=True)
-class DeepSortParams(TrackerParams):
+class DeepSortParams(FrameTrackerParams):
     min_confidence: float = parameter(
         0.45, 'Boxes that score less are ignored. The original has 0.3.', (-1000, 1000)
     )
@@ -57,7 +57,7 @@ class DeepSort(FrameTracker[DeepSortParams]):
         self._cascade(frame, matching)
 
         # Overlap settles what appearance could not: new tracks, and sudden changes of look.
-        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        pairs, iou = self._overlaps(self._boxes(), frame)
         matching.match(pairs, 1 - iou, self.params.max_iou_distance, tracks.visible[pairs.rows])
 
         self._continue(frame, matching)
@@ -84,6 +84,7 @@ class DeepSort(FrameTracker[DeepSortParams]):
         residual = measured[pairs.columns] - kalman.position[pairs.rows]
         distance = (residual**2 / variance[pairs.rows]).sum(axis=1)
         inside = (distance <= _GATE) & self._confirmed()[pairs.rows]
+        inside &= self._may_match(pairs.rows, frame.class_ids[pairs.columns])
         return pairs.where(inside), distance[inside]
 
     def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:

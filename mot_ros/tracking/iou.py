@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, overlaps
+from mot_ros.boxes import Pairs
 from mot_ros.parameters import parameter
-from mot_ros.tracking.base import Frame, TrackerParams
-from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.base import Frame
+from mot_ros.tracking.classic import FrameTracker, FrameTrackerParams
 from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.motion import SIZE_MODEL
 from mot_ros.types import Array
 
 
 @dataclass(frozen=True)
-class IouParams(TrackerParams):
+class IouParams(FrameTrackerParams):
     min_confidence: float = parameter(0.5, 'Boxes that score less are ignored.', (-1000, 1000))
     iou_threshold: float = parameter(0.5, 'Least overlap that continues a track.', (0, 1))
 
@@ -45,7 +45,7 @@ class IouTracker(FrameTracker[IouParams]):
 
     def _associate(self, frame: Frame) -> Matching:
         """Greedily, older tracks first."""
-        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        pairs, iou = self._overlaps(self._boxes(), frame)
         order = np.lexsort((-iou, pairs.rows))
         matching = Matching(len(self.tracks), len(frame))
         close = pairs.where(order[iou[order] >= self.params.iou_threshold])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, overlaps, xyxy_to_cxcywh
+from mot_ros.boxes import Pairs, xyxy_to_cxcywh
 from mot_ros.parameters import parameter
 from mot_ros.tracking.base import Frame
 from mot_ros.tracking.kalman import Kalman
@@ -41,11 +41,11 @@ class OcSort(SortFamily[OcSortParams]):
         tracks = self.tracks
         tracks.seen_ago += frame.step.frames
         matching = Matching(len(tracks), len(frame))
-        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        pairs, iou = self._overlaps(self._boxes(), frame)
         self._match(matching, pairs, iou, gain=iou + self._momentum(frame, pairs))
 
         # Recovery: an object that stopped while hidden is still where it was last seen.
-        pairs, iou = overlaps(tracks.seen[:, -1], frame.xyxy)
+        pairs, iou = self._overlaps(tracks.seen[:, -1], frame)
         left = (matching.free_tracks & (tracks.hits > 1))[pairs.rows]
         left &= matching.free_detections[pairs.columns]
         self._match(matching, pairs.where(left), iou[left], gain=iou[left])

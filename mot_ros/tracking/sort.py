@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, overlaps
+from mot_ros.boxes import Pairs
 from mot_ros.parameters import parameter
-from mot_ros.tracking.base import Frame, TrackerParams
-from mot_ros.tracking.classic import FrameTracker
+from mot_ros.tracking.base import Frame
+from mot_ros.tracking.classic import FrameTracker, FrameTrackerParams
 from mot_ros.tracking.clock import Step
 from mot_ros.tracking.matching import Matching, assign
 from mot_ros.tracking.motion import AREA_MODEL
@@ -16,7 +16,7 @@ from mot_ros.types import Array
 
 
 @dataclass(frozen=True)
-class SortFamilyParams(TrackerParams):
+class SortFamilyParams(FrameTrackerParams):
     max_age: int = parameter(1, 'Frames that a track may miss.', (0, 10_000))
     min_hits: int = parameter(3, 'Matches in a row before a track is reported.', (0, 1000))
     iou_threshold: float = parameter(0.3, 'Least overlap that continues a track.', (0, 1))
@@ -61,7 +61,7 @@ class SortFamily(FrameTracker[P]):
 
     def _associate(self, frame: Frame) -> Matching:
         matching = Matching(len(self.tracks), len(frame))
-        pairs, iou = overlaps(self._boxes(), frame.xyxy)
+        pairs, iou = self._overlaps(self._boxes(), frame)
         self._match(matching, pairs, iou, gain=iou)
         return matching
 

@@ -4,58 +4,69 @@ import math
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, cxcywh_to_xyxy, iou, touching, xyxy_to_cxcywh
-from mot_ros.tracking.adaptive.confidence import CONFIDENT
+from mot_ros.boxes import Pairs, cxcywh_to_xyxy, iou, touching
+from mot_ros.tracking.adaptive.classes import Confusion
+from mot_ros.tracking.adaptive.motion import OUTLIER
 from mot_ros.tracking.adaptive.recognition import Looks
-from mot_ros.tracking.base import Frame
+from mot_ros.tracking.adaptive.screening import SAME_BOX_IOU, Boxes
+from mot_ros.tracking.adaptive.tuning import Tuning
 from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.table import TrackTable
 from mot_ros.types import Array
 
-# What a match must gain in overlap, and what else speaks against it.
-_MIN_GAIN = 0.08
-_VAGUENESS_COST = 0.2
-_WEAK_BOX_COST = 0.5
-_CONFIDENCE_CHANGE_COST = 0.3
-_HEIGHT_CHANGE_COST = 0.55
-_HEIGHT_MEMORY = 0.125  # seconds
-
-_MARGIN = 1.3  # standard deviations of the predicted position
-_MAX_MARGIN = np.array([2.0, 1.0])  # widths and heights
 _OUTWARDS = np.array([[-1.0, 0, 1, 0], [0, -1, 0, 1]])
+_VETO = np.inf
 _SLACK = 10.0  # pixels, by which the sizes of small boxes are unsure
+_FIRST_REACH = 6.0  # sizes, for a track that has no velocity yet
+_SIZE_TOLERANCE = np.array([0.5, 0.25])  # of width and height, between a track and a far box
 
 
 class Candidates:
     """One frame's pairs of tracks and boxes, with all costs but that of their overlap.
 
-    Both boxes of a pair are widened as far as the track's position is unsure.
+    Both boxes of a pair are widened as far as the track's position is unsure, up to its size.
     """
 
-    def __init__(
-        self, tracks: TrackTable, frame: Frame, confidence: Array, expected: Array, looks: Looks
-    ) -> None:
+    def __init__(self, tracks: TrackTable, expected: Array, boxes: Boxes, tuning: Tuning) -> None:
+        frame, confidence = boxes.frame, boxes.confidence
         predicted, deviation = tracks.filter.position, np.sqrt(tracks.filter.variance[:, :2])
-        margin = np.minimum(_MARGIN * deviation, predicted[:, 2:] * _MAX_MARGIN).dot(_OUTWARDS)
-        widened = cxcywh_to_xyxy(predicted) + margin
+        margin = np.minimum(tuning.margin * deviation, predicted[:, 2:]).dot(_OUTWARDS)
+        self._tracks, self._frame, self._tuning = tracks, frame, tuning
+        self._predicted = cxcywh_to_xyxy(predicted)
+        widened = self._predicted + margin
         pairs = touching(widened + margin, frame.xyxy)
-        rows, columns = self._pairs = pairs.where(expected[pairs.rows])
-        self._shape = len(tracks), len(frame)
+        rows, columns = self._pairs = pairs.where(
+            expected[pairs.rows] & ~boxes.spare[pairs.columns]
+        )
         self._own = widened.take(rows, axis=0)
         self._seen = frame.xyxy.take(columns, axis=0) + margin.take(rows, axis=0)
 
-        track_cost = _VAGUENESS_COST * np.log1p(2 * margin[:, 2] / predicted[:, 2])
-        box_cost = _WEAK_BOX_COST / CONFIDENT * np.maximum(CONFIDENT - confidence, 0)
-        growth = (frame.xyxy[:, 3] - frame.xyxy[:, 1])[columns] / predicted[:, 3][rows]
-        self._cost = track_cost[rows] + box_cost[columns]
+        track_cost = tuning.vagueness_cost * np.log1p(2 * margin[:, 2] / predicted[:, 2])
+        # A track that grows on stray boxes of a tracked object must not take the real one.
+        track_cost += (tracks.ids == 0) * (tuning.doubt_cost + tuning.cover_cost * tracks.cover)
+        box_cost = tuning.weak_box_cost * np.maximum(tuning.confident - confidence, 0)
         # The longer the step, the more someone who bends or turns may have changed.
-        height_cost = _HEIGHT_CHANGE_COST * math.exp(-abs(frame.step.seconds) / _HEIGHT_MEMORY)
-        self._cost += height_cost * np.abs(np.log(growth))
-        self._cost += _CONFIDENCE_CHANGE_COST * np.abs(
-            tracks.confidence[rows] - confidence[columns]
-        )
-        if frame.embeddings is not None:
-            self._cost += looks.cost(tracks, frame.embeddings, self._pairs)
+        recency = math.exp(-abs(frame.step.seconds) / tuning.box_memory)
+        growth = np.abs(np.log(boxes.cxcywh[:, 3][columns] / predicted[:, 3][rows]))
+        change = np.abs(tracks.confidence[rows] - confidence[columns])
+        self._cost = track_cost[rows] + box_cost[columns] + tuning.confidence_change_cost * change
+        self._cost += tuning.height_change_cost * recency * growth
+
+    def weigh_classes(self, confusion: Confusion) -> None:
+        """A track takes a box of its kin, or the very box that it had under another label."""
+        tracks, frame = self._tracks, self._frame
+        own, labels = tracks.class_ids[self._pairs.rows], frame.class_ids[self._pairs.columns]
+        differing = (own != labels).nonzero()[0]
+        if len(differing):
+            rows, columns = self._pairs.where(differing)
+            same_box = iou(self._predicted[rows], frame.xyxy[columns]) > SAME_BOX_IOU
+            allowed = confusion.kin(own[differing], labels[differing])
+            allowed |= same_box & tracks.visible[rows]
+            self._cost[differing] += np.where(allowed, self._tuning.doubt_cost, _VETO)
+
+    def weigh_looks(self, looks: Looks) -> None:
+        if self._frame.embeddings is not None:
+            self._cost += looks.cost(self._tracks, self._frame.embeddings, self._pairs)
 
     def match(self, shift: Array | None = None) -> Matching:
         """One assignment for all, with the tracks moved by a small (x, y) shift if given."""
@@ -63,26 +74,34 @@ class Candidates:
         low, high = np.minimum(own, self._seen), np.maximum(own, self._seen)
         # Objects at different distances differ in their top and foot, even where they overlap.
         same_height = (low[:, 3] - high[:, 1]) / (high[:, 3] - low[:, 1])
-        matching = Matching(*self._shape)
-        matching.match(self._pairs, self._cost - iou(own, self._seen) * same_height, -_MIN_GAIN)
+        cost = self._cost - iou(own, self._seen) * same_height
+        matching = Matching(len(self._tracks), len(self._frame))
+        matching.match(self._pairs, cost, -self._tuning.least_gain)
         return matching
+
+    def match_rest(self, matching: Matching, tracks: Array, boxes: Array) -> None:
+        """By overlap alone. Costs rank the rivals for a box, and must not leave it to nobody."""
+        tracks, boxes = tracks & matching.free_tracks, boxes & matching.free_detections
+        rest = (tracks[self._pairs.rows] & boxes[self._pairs.columns]).nonzero()[0]
+        if len(rest):
+            overlap, allowed = iou(self._own[rest], self._seen[rest]), self._cost[rest] < _VETO
+            matching.match(self._pairs.where(rest), -overlap, -self._tuning.plain_overlap, allowed)
 
 
 def within_reach(
-    tracks: TrackTable, rows: Array, xyxy: Array, columns: Array
+    tracks: TrackTable, rows: Array, boxes: Boxes, columns: Array
 ) -> tuple[Pairs, Array]:
     """The given tracks' nearby boxes of about their size, with a gain from 0 to 1."""
-    own = tracks.filter.position[rows]
-    # A new track has no velocity yet, and small objects can outrun their own size.
-    reach = np.where(
-        tracks.hits[rows] == 1,
-        2.5 * own[:, 2:].min(axis=1) + 2 * _SLACK,
-        np.maximum(1.5 * own[:, 2], 0.75 * own[:, 3]) + _SLACK,
-    )
-    reach += 2 * np.sqrt(tracks.filter.variance[rows, 0])
-    near = touching(own[:, [0, 1, 0, 1]] + reach[:, None] * _OUTWARDS.sum(axis=0), xyxy[columns])
+    own, velocity = tracks.filter.position[rows], tracks.filter.velocity[rows]
+    size = np.sqrt(own[:, 2] * own[:, 3]) + _SLACK
+    # A bounce turns the velocity round, and so misses the prediction by two steps.
+    bounce = 2 * np.hypot(velocity[:, 0], velocity[:, 1]) * abs(boxes.frame.step.seconds)
+    reach = np.where(tracks.hits[rows] == 1, _FIRST_REACH * size, size + bounce)
+    reach += OUTLIER * np.sqrt(tracks.filter.variance[rows, 0])
+    around = own[:, [0, 1, 0, 1]] + reach[:, None] * _OUTWARDS.sum(axis=0)
+    near = touching(around, boxes.frame.xyxy[columns])
     own, pairs = own[near.rows], Pairs(rows[near.rows], columns[near.columns])
-    change = xyxy_to_cxcywh(xyxy[pairs.columns]) - own
+    change = boxes.cxcywh[pairs.columns] - own
     closeness = 1 - np.hypot(change[:, 0], change[:, 1]) / reach[near.rows]
-    sameness = 1 - (np.abs(change[:, 2:]) * (2, 4) / (own[:, 2:] + _SLACK)).max(axis=1)
-    return pairs, np.maximum(closeness, 0) * sameness
+    difference = np.abs(change[:, 2:]) / (_SIZE_TOLERANCE * (own[:, 2:] + _SLACK))
+    return pairs, np.maximum(closeness, 0) * (1 - difference.max(axis=1))

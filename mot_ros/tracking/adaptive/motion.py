@@ -1,72 +1,82 @@
-"""A motion model in seconds, which learns how abruptly the scene moves.
-
-It filters (cx, cy, w, h). Deviations are in units of the object's size, so near and far objects,
-and any resolution, share them.
-"""
+"""A motion model of (cx, cy, w, h) in seconds, which learns how abruptly the scene moves."""
 
 import math
 
 import numpy as np
 
+from mot_ros.tracking.adaptive.tuning import Tuning
 from mot_ros.tracking.kalman import Kalman
 from mot_ros.types import Array
 
-_MEASUREMENT = np.array([0.022, 0.027, 0.036, 0.038])
-_WEAK_BOX_NOISE = 3.5  # how much noisier a box is for each unit of confidence that it lacks
-_FIRST_SPEED = np.array([1.2, 0.3, 0, 0])  # a second; sizes only wander, and have no velocity
-_ACCELERATION = np.array([0.36, 0.07, 0, 0])  # change of speed within a second
-_WANDER = np.array([0.04, 0.04, 0.09, 0.075])  # within a second
-
-# From a box to its size for each coordinate. Wide objects move sideways faster than tall ones.
-_TO_SIZE = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [0.9, 0, 0.9, 0], [0.63, 1, 0.63, 1]])
-
-_PAN_LEARNING = 2.5  # a second
-_LEARNING_RATE = 1.5  # a second
-_FORGETTING = 0.5  # a second
-_USUAL_STRAIN = 0.73
-_AGILITY_RANGE = -0.7, 1.5
+OUTLIER = 3.0  # deviations
+_MEAN_ERROR = math.sqrt(2 / math.pi)  # in deviations, of a filter that fits
+_AGILITY_MEMORY = 2.0  # seconds
+_AGILITY_LIMIT = 1.2
+_LONGEST_LESSON = 0.2  # seconds; a frame after a longer gap teaches no more
+_PRIOR_TRACKS = 2  # a few tracks are weaker evidence than many
 
 
 class AgileMotion:
     """`agility` is the logarithm of a factor on each coordinate's process noise."""
 
-    def __init__(self) -> None:
+    def __init__(self, tuning: Tuning) -> None:
         self.agility = np.zeros(4)
+        self._tuning = tuning
+        sideways = [0, 0, 1 - tuning.height_share, tuning.height_share]
+        self._to_size = np.transpose([sideways, [0, 0, 0, 1]] * 2)
+        mobility = np.array([1, *[tuning.level_motion] * 3])
+        self._first_speed = tuning.first_speed * np.array([1, tuning.first_climb, *mobility[2:]])
+        self._acceleration = np.square(tuning.acceleration * mobility)
+        self._wander = np.square(np.repeat([tuning.centre_wander, tuning.size_wander], 2))
+        self._box_noise = np.repeat([tuning.centre_noise, tuning.size_noise], 2)
 
     def start(self, cxcywh: Array, confidence: Array) -> Kalman:
-        speed = cxcywh.dot(_TO_SIZE) * _FIRST_SPEED
-        return Kalman.at_rest(cxcywh, _noise(cxcywh, confidence), speed * speed)
+        speed = cxcywh.dot(self._to_size) * self._first_speed
+        return Kalman.at_rest(cxcywh, self._noise(cxcywh, confidence), speed * speed)
 
-    def predict(self, kalman: Kalman, seconds: float) -> None:
-        scale = np.square(kalman.position.dot(_TO_SIZE) * np.exp(self.agility))
-        kalman.predict_accelerating(seconds, scale * _ACCELERATION**2, scale * _WANDER**2)
+    def predict(self, kalman: Kalman, seconds: float, calm: Array) -> None:
+        """`calm` divides each track's process noise."""
+        scale = np.square(kalman.position.dot(self._to_size * np.exp(self.agility))) / calm[:, None]
+        before = kalman.position[:, 2:]
+        kalman.predict_accelerating(seconds, scale * self._acceleration, scale * self._wander)
+        # What shrinks steadily must not vanish within one long step.
+        np.maximum(kalman.position[:, 2:], before / 2, out=kalman.position[:, 2:])
 
     def pan(self, kalman: Kalman, shift: Array, seconds: float) -> None:
         """A shift that lasts becomes velocity, whether the camera turns or a group walks."""
         kalman.position[:, :2] += shift
-        kalman.velocity[:, :2] -= shift * (math.expm1(-_PAN_LEARNING * abs(seconds)) / seconds)
-
-    def believe(self, kalman: Kalman, rows: Array, cxcywh: Array, rate: Array) -> None:
-        """Prepare for an unforeseen step. Times `rate`, it becomes velocity; at 0 it is a jump."""
-        variance, rate = 4 * np.square(cxcywh - kalman.position[rows])[:, :2], rate[:, None]
-        kalman.state[2:, rows, :2] += variance, variance * rate, variance * rate * rate
+        rate = -math.expm1(-self._tuning.pan_rate * abs(seconds)) / seconds
+        kalman.velocity[:, :2] += shift * rate
 
     def update(self, kalman: Kalman, rows: Array, cxcywh: Array, confidence: Array) -> Array:
         """Correct the given tracks, and return their errors in standard deviations."""
-        noise, before = _noise(cxcywh, confidence), kalman.take(rows)
+        noise, before = self._noise(cxcywh, confidence), kalman.take(rows)
         kalman.update(rows, cxcywh, noise)
         return (cxcywh - before.position) / np.sqrt(before.variance + noise)
 
+    def leap(self, kalman: Kalman, rows: Array, cxcywh: Array, new: Array, seconds: float) -> None:
+        """Put these tracks on boxes that they did not foresee.
+
+        A new track takes the step as its velocity. An old one may have bounced, or only have been
+        jolted, so it doubts its velocity and lets the next box decide.
+        """
+        step = cxcywh[:, :2] - kalman.position[rows, :2]
+        unforeseen = (step * step / kalman.variance[rows, :2]).sum(axis=1) > OUTLIER**2
+        rows, step, new = rows[unforeseen], step[unforeseen], new[unforeseen, None]
+        kalman.position[rows, :2] += step
+        kalman.velocity[rows, :2] += new * step / seconds
+        kalman.velocity_variance[rows, :2] += ~new * np.square(step / seconds)
+
     def learn(self, errors: Array, previous_errors: Array, seconds: float) -> None:
         """A filter that is too stiff makes large errors, on the same side twice in a row."""
-        strain = np.sign(errors * previous_errors) + 0.8 * np.minimum(np.abs(errors), 3)
-        # A few tracks are weaker evidence than many.
-        excess = (strain.sum(axis=0) - _USUAL_STRAIN * len(errors)) / (len(errors) + 2)
-        agility = self.agility * math.exp(-_FORGETTING * seconds)
-        agility += _LEARNING_RATE * min(seconds, 0.2) * excess
-        self.agility = np.minimum(np.maximum(agility, _AGILITY_RANGE[0]), _AGILITY_RANGE[1])
+        tuning, count = self._tuning, len(errors)
+        strain = np.sign(errors * previous_errors)
+        strain += _MEAN_ERROR * np.minimum(np.abs(errors), OUTLIER)
+        excess = (strain.sum(axis=0) - tuning.usual_strain * count) / (count + _PRIOR_TRACKS)
+        agility = self.agility * math.exp(-seconds / _AGILITY_MEMORY)
+        agility += tuning.agility_rate * min(seconds, _LONGEST_LESSON) * excess
+        self.agility = np.minimum(np.maximum(agility, -_AGILITY_LIMIT), _AGILITY_LIMIT)
 
-
-def _noise(cxcywh: Array, confidence: Array) -> Array:
-    factor = 1 + _WEAK_BOX_NOISE * np.maximum(1 - confidence, 0)
-    return np.square(cxcywh.dot(_TO_SIZE) * _MEASUREMENT * factor[:, None])
+    def _noise(self, cxcywh: Array, confidence: Array) -> Array:
+        factor = 1 + self._tuning.weak_box_noise * np.maximum(1 - confidence, 0)
+        return np.square(cxcywh.dot(self._to_size) * self._box_noise * factor[:, None])

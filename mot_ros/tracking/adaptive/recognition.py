@@ -3,6 +3,7 @@
 import numpy as np
 
 from mot_ros.boxes import Pairs
+from mot_ros.tracking.adaptive.classes import Confusion
 from mot_ros.tracking.appearance import blend, cosine_distance
 from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.table import TrackTable
@@ -13,6 +14,12 @@ UNLIKE = 0.25
 _NEUTRAL = 0.6
 _ALIKE = 0.75
 _UNMISTAKABLE = 0.92
+_MOST_ALIKE = 1.2
+_DISTANCE_DOUBT, _HEIGHT_DOUBT = 0.05, 0.5  # likeness that a change of one size takes
+
+# Cosine distances, until the stream has shown its own.
+_FIRST_SAME, _FIRST_OTHER, _LEAST_CONTRAST = 0.1, 0.4, 0.05
+_LESSONS_KEPT = 50  # frames
 
 _WEIGHT = 0.25  # against overlap
 _KEPT_AFTER_A_SECOND = 0.1  # of a track's memory
@@ -24,13 +31,14 @@ class Looks:
     """Works on the tracks' column `looks`."""
 
     def __init__(self) -> None:
-        self._same, self._other = 0.1, 0.4
+        self._same, self._other = _FIRST_SAME, _FIRST_OTHER
         self._lessons = 0
 
     def likeness(self, tracks: TrackTable, embeddings: Array | None, pairs: Pairs) -> Array:
         """NaN where either side's look is unknown."""
         distance = cosine_distance(tracks.looks, embeddings, pairs)
-        return ((self._other - distance) / max(self._other - self._same, 0.05)).clip(0, 1.2)
+        contrast = max(self._other - self._same, _LEAST_CONTRAST)
+        return ((self._other - distance) / contrast).clip(0, _MOST_ALIKE)
 
     def cost(self, tracks: TrackTable, embeddings: Array, pairs: Pairs) -> Array:
         likeness = self.likeness(tracks, embeddings, pairs)
@@ -39,14 +47,14 @@ class Looks:
         np.fmax.at(best, everyone.columns, self.likeness(tracks, embeddings, everyone))
         # An odd look may be a partial view. The look of someone else outweighs any overlap.
         someone_else = (likeness < UNLIKE) & (best[pairs.columns] > _UNMISTAKABLE)
-        return _WEIGHT * np.nan_to_num(_NEUTRAL - likeness) + someone_else
+        return np.where(someone_else, np.inf, _WEIGHT * np.nan_to_num(_NEUTRAL - likeness))
 
     def learn(self, tracks: TrackTable, embeddings: Array, clear: Pairs, seconds: float) -> None:
         """From tracks and their own boxes, and from each with the next one's box."""
         distance = cosine_distance(tracks.looks, embeddings, clear)
         known = clear.where(np.isfinite(distance))
         self._lessons += 1
-        rate = max(1 / (self._lessons + 2), 0.02)
+        rate = 1 / min(self._lessons + 2, _LESSONS_KEPT)
         if len(known.rows):
             self._same += rate * (np.nanmean(distance) - self._same)
         if len(known.rows) > 1:
@@ -56,7 +64,9 @@ class Looks:
             )
         blend(tracks.looks, embeddings, clear, _KEPT_AFTER_A_SECOND ** abs(seconds))
 
-    def recognise(self, tracks: TrackTable, embeddings: Array, newcomers: Array) -> Pairs:
+    def recognise(
+        self, tracks: TrackTable, embeddings: Array, newcomers: Array, confusion: Confusion
+    ) -> Pairs:
         """Pairs of a lost track and a newcomer that are the same object."""
         lost = (~tracks.visible & (tracks.ids > 0)).nonzero()[0]
         old, found = pairs = _all_pairs(lost, newcomers.nonzero()[0])
@@ -65,11 +75,11 @@ class Looks:
         change = (place[found] - place[old]) / place[old, 2:].max(axis=1, keepdims=True)
         distance = np.hypot(change[:, 0], change[:, 1])
         # The less the place and the height agree, the more the looks must.
-        needed = np.minimum(_ALIKE + 0.05 * distance + 0.5 * np.abs(change[:, 3]), _UNMISTAKABLE)
+        doubt = _DISTANCE_DOUBT * distance + _HEIGHT_DOUBT * np.abs(change[:, 3])
+        possible = distance < 1 + _TOP_SPEED * tracks.unseen[old]
+        possible &= confusion.kin(tracks.class_ids[old], tracks.class_ids[found])
         matching = Matching(len(tracks), len(tracks))
-        matching.match(
-            pairs, needed - likeness, 0.0, distance < 1 + _TOP_SPEED * tracks.unseen[old]
-        )
+        matching.match(pairs, np.minimum(_ALIKE + doubt, _UNMISTAKABLE) - likeness, 0.0, possible)
         return matching.pairs
 
 

@@ -6,31 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, cxcywh_to_xyxy, iou, overlaps, xyxy_to_cxcywh
+from mot_ros.boxes import Pairs, cxcywh_to_xyxy, iou, xyxy_to_cxcywh
 from mot_ros.parameters import parameter
 from mot_ros.tracking.adaptive.association import Candidates, within_reach
-from mot_ros.tracking.adaptive.confidence import CONFIDENT, CONVINCING, ScoreLevel
+from mot_ros.tracking.adaptive.camera import common_shift, voted_jump
+from mot_ros.tracking.adaptive.classes import Confusion, ScoreLevels
+from mot_ros.tracking.adaptive.evidence import PATIENCE, Evidence
 from mot_ros.tracking.adaptive.motion import AgileMotion
 from mot_ros.tracking.adaptive.recognition import UNLIKE, Looks
-from mot_ros.tracking.adaptive.scene_shift import common_shift, voted_shift
+from mot_ros.tracking.adaptive.screening import Boxes
+from mot_ros.tracking.adaptive.tuning import Tuning
+from mot_ros.tracking.adaptive.whereabouts import Whereabouts
 from mot_ros.tracking.appearance import new_memories
-from mot_ros.tracking.base import Frame, Tracker, TrackerParams
+from mot_ros.tracking.base import MAX_CLASS_LEAD, Frame, Tracker, TrackerParams
 from mot_ros.tracking.kalman import Kalman
 from mot_ros.tracking.matching import Matching
 from mot_ros.types import Array
 
-_STEADY_BOXES = 6  # weak boxes in a row that are as good as one convincing box
-_DUPLICATE_IOU = 0.48
-_CLEAR_IOU = 0.1
-_SETTLED_IOU = 0.2
-_BOX_SHARE = 0.45  # of the detection in the reported box; the filter alone lags behind
+_LEAP_WORTH = 0.5  # of a box for which an old track leaves its course
+_CLEAR_IOU = 0.1  # a box that overlaps others less shows its own object alone
 
 
 @dataclass(frozen=True)
 class AdaptiveParams(TrackerParams):
     min_score: float = parameter(0.1, 'Boxes that score less are ignored.', (0, 1))
     start_score: float = parameter(0.3, 'Boxes that score less never start a track.', (0, 1))
-    lost_time: float = parameter(2.0, 'Seconds for which a hidden object is expected.', (0, 600))
+    lost_time: float = parameter(
+        2.0,
+        'Seconds for which a hidden object is expected; up to 4 times as long if it stood still.',
+        (0, 600),
+    )
     use_appearance: bool = parameter(False, 'Also match by how objects look.', fixed=True)
     reid_time: float = parameter(
         8.0, 'With use_appearance: seconds within which an object gets its old ID back.', (0, 3600)
@@ -50,155 +55,181 @@ class AdaptiveParams(TrackerParams):
 
 
 class Adaptive(Tracker[AdaptiveParams]):
-    """Counts in seconds, and adapts to the detector's scores and the scene's and camera's motion.
+    """Counts in seconds, and adapts to the detector's scores and labels and to the scene's motion.
 
-    Its columns: `confidence` and `errors`, of the last box; `evidence`, which confirms a track
-    at one; `settled`, whether a box has come where it was expected; `surprised_at`, the last frame
-    in which one came far from there; and `looks`.
+    Its columns, beside those of its parts: `age`, in seconds; `label`, `cover` and `errors`, of
+    the last box; `confidence`, of the last few; `settled`, whether a box has come where it was
+    expected; and `looks`.
     """
 
     Params = AdaptiveParams
+    tuning = Tuning()
 
     def _start_over(self) -> None:
-        self._motion, self._level, self._looks = AgileMotion(), ScoreLevel(), Looks()
+        self._levels, self._confusion = ScoreLevels(self.tuning.stream_memory), Confusion()
+        self._motion, self._evidence = AgileMotion(self.tuning), Evidence(self.tuning)
+        self._whereabouts, self._looks = Whereabouts(), Looks()
+        # Of each box of the latest frame.
+        self._confidence = self._cover = self._worth = np.zeros(0)
         super()._start_over()
 
     def _step(self, frame: Frame) -> None:
-        tracks, params, seconds = self.tracks, self.params, frame.step.seconds
-        if not params.use_appearance:
+        tracks, seconds = self.tracks, frame.step.seconds
+        if not self.params.use_appearance:
             frame.embeddings = None
-        strong = frame.scores >= params.start_score
-        self._level.learn(frame.scores[strong], seconds)
-        confidence = self._level.confidence(frame.scores)
-        memory = max(self._lost_time, params.reid_time * params.use_appearance)
-        tracks.remove(np.abs(tracks.unseen) > memory)
-        self._motion.predict(tracks.filter, seconds)
+        expected = self._predict(frame)
+        boxes = self._screen(frame)
+        matching = self._associate(boxes, expected)
+        self._cover = boxes.cover(~matching.free_detections)
+        self._worth = boxes.strong * self._evidence.worth(boxes.confidence, self._cover)
+        tracks.settled |= ~matching.free_tracks
+        self._reach(boxes, matching, expected)
 
-        matching = self._associate(frame, confidence)
-        cover = _cover(frame.xyxy, ~matching.free_detections)
-        clear, convincing = strong & (cover < _CLEAR_IOU), strong & (confidence >= CONVINCING)
-        self._reach(frame, matching, clear, convincing)
-
-        rows, columns = pairs = matching.pairs
-        self._correct(frame, pairs, confidence[columns])
-        tracks.evidence[rows] += np.maximum(convincing, clear / _STEADY_BOXES)[columns]
+        self._correct(boxes, matching)
         self._continue(frame, matching)
+        own = matching.detection_of  # -1 picks what is appended
+        worth, strong = np.append(self._worth, 0)[own], np.append(boxes.strong, False)[own]
+        self._evidence.gather(tracks, worth, strong, abs(seconds))
         if frame.embeddings is not None:
-            self._looks.learn(tracks, frame.embeddings, pairs.where(clear[columns]), seconds)
-            newcomers = tracks.visible & (tracks.ids == 0) & self._confirmed()
-            old, new = self._looks.recognise(tracks, frame.embeddings, newcomers)
-            tracks.ids[new], tracks.ids[old] = tracks.ids[old], 0
-        tracks.remove(matching.free_tracks & (tracks.ids == 0))
-        promising = clear | (convincing & (cover < _DUPLICATE_IOU))
-        self._start(frame, matching.free_detections & promising)
+            self._recognise(boxes, frame.embeddings, matching.pairs)
+        self._start(frame, matching.free_detections & boxes.strong)
 
-    @property
-    def _lost_time(self) -> float:
-        """However slow the camera, a track lives to see the next frame."""
-        return max(self.params.lost_time, 1.5 * self._clock.period) + 1e-6
-
-    def _associate(self, frame: Frame, confidence: Array) -> Matching:
-        """Match, see how the tracks in clear view have all been wrong, and match again."""
-        tracks = self.tracks
-        expected = tracks.unseen <= self._lost_time
-        witnesses = tracks.visible & (tracks.ids > 0) & (tracks.confidence >= CONFIDENT)
-        candidates = Candidates(tracks, frame, confidence, expected, self._looks)
-        matching = candidates.match()
-        own, seen = self._testimony(frame, matching, witnesses, confidence)
-
-        # When most witnesses have lost their boxes at once, the camera may have jumped.
-        if 2 * iou(own, seen).sum() < np.count_nonzero(witnesses):
-            jump = voted_shift(self._boxes()[witnesses], frame.xyxy[confidence >= CONFIDENT])
-            if jump is not None:
-                tracks.filter.position[:, :2] += jump
-                candidates = Candidates(tracks, frame, confidence, expected, self._looks)
-                matching = candidates.match()
-                own, seen = self._testimony(frame, matching, witnesses, confidence)
-        pan = common_shift(xyxy_to_cxcywh(seen - own)[:, :2])
-        if pan is None:
-            return matching
-        self._motion.pan(tracks.filter, pan, frame.step.seconds)
-        return candidates.match(pan)
-
-    def _testimony(
-        self, frame: Frame, matching: Matching, witnesses: Array, confidence: Array
-    ) -> tuple[Array, Array]:
-        """The predicted and the seen boxes of the witnesses that are still in clear view."""
-        pairs = matching.pairs
-        rows, columns = pairs.where(
-            witnesses[pairs.rows] & (confidence[pairs.columns] >= CONFIDENT)
+    def _predict(self, frame: Frame) -> Array:
+        """End the tracks that are overdue, move the others on, and tell which are expected."""
+        tracks, params, seconds = self.tracks, self.params, frame.step.seconds
+        tracks.age += abs(seconds)
+        patience = np.where(
+            tracks.ids > 0,
+            params.lost_time * self._whereabouts.patience(tracks),
+            np.where(tracks.visible, params.lost_time, PATIENCE),
         )
-        return self._boxes().take(rows, axis=0), frame.xyxy.take(columns, axis=0)
+        # However slow the camera, a track lives to see the next frame.
+        overdue = np.abs(tracks.unseen) > np.maximum(patience, 1.5 * self._clock.period) + 1e-6
+        remembered = (tracks.ids > 0) & (tracks.unseen <= params.reid_time)
+        ended = overdue & ~remembered if params.use_appearance else overdue
+        tracks.remove(ended)
+        self._motion.predict(tracks.filter, seconds, calm=1 + tracks.still_for * ~tracks.visible)
+        gone = self._whereabouts.have_left(tracks, self._boxes(), frame.xyxy, frame.image_size)
+        return ~(overdue[~ended] | gone)
 
-    def _reach(self, frame: Frame, matching: Matching, clear: Array, convincing: Array) -> None:
-        """A track that has just lost its box takes a free one of the same size nearby."""
-        tracks = self.tracks
-        columns = (matching.free_detections & clear).nonzero()[0]
-        rows = (matching.free_tracks & tracks.visible).nonzero()[0]
+    def _screen(self, frame: Frame) -> Boxes:
+        strong, seconds = frame.scores >= self.params.start_score, abs(frame.step.seconds)
+        self._confidence = self._levels.confidence(frame.class_ids, frame.scores, strong, seconds)
+        self._confusion.count(frame.class_ids, seconds)
+        return Boxes(frame, strong, self._confidence, self._confusion)
+
+    def _associate(self, boxes: Boxes, expected: Array) -> Matching:
+        """Match, see how the tracks in clear view have all been wrong, and match again."""
+        tracks, frame = self.tracks, boxes.frame
+        witnesses = tracks.visible & (tracks.ids > 0) & (tracks.confidence >= self.tuning.confident)
+        clear = boxes.confidence >= self.tuning.confident
+
+        def attempt() -> tuple[Candidates, Matching, Array, Array]:
+            candidates = Candidates(tracks, expected, boxes, self.tuning)
+            candidates.weigh_classes(self._confusion)
+            candidates.weigh_looks(self._looks)
+            matching = candidates.match()
+            pairs = matching.pairs
+            rows, columns = pairs.where(witnesses[pairs.rows] & clear[pairs.columns])
+            own, seen = self._boxes().take(rows, axis=0), frame.xyxy.take(columns, axis=0)
+            return candidates, matching, own, seen
+
+        candidates, matching, own, seen = attempt()
+        # When most witnesses have lost their boxes at once, the camera may have jumped or zoomed.
+        if 2 * iou(own, seen).sum() < np.count_nonzero(witnesses):
+            jump = voted_jump(self._boxes()[witnesses], frame.xyxy[clear])
+            if jump:
+                tracks.filter.state[:2] *= jump.zoom
+                tracks.filter.position[:, :2] += jump.shift
+                candidates, matching, own, seen = attempt()
+        pan = common_shift(xyxy_to_cxcywh(seen - own)[:, :2], self.tuning.pan_scepticism)
+        if pan is not None:
+            self._motion.pan(tracks.filter, pan, frame.step.seconds)
+            matching = candidates.match(pan)
+        doubtful = (tracks.ids == 0) | (tracks.visible & ~witnesses)
+        candidates.match_rest(matching, doubtful, boxes.strong)
+        return matching
+
+    def _reach(self, boxes: Boxes, matching: Matching, expected: Array) -> None:
+        """A track that has just lost its box takes a free one of its size and kin nearby."""
+        tracks, frame = self.tracks, boxes.frame
+        columns = (matching.free_detections & boxes.strong).nonzero()[0]
+        rows = (matching.free_tracks & tracks.visible & expected).nonzero()[0]
         if not len(rows) or not len(columns):
             return
-        pairs, gain = within_reach(tracks, rows, frame.xyxy, columns)
-        new = tracks.hits[pairs.rows] == 1
-        allowed = (new | convincing[pairs.columns]) & (tracks.unseen[pairs.rows] <= self._lost_time)
+        pairs, gain = within_reach(tracks, rows, boxes, columns)
+        allowed = (tracks.hits[pairs.rows] == 1) | (self._worth[pairs.columns] >= _LEAP_WORTH)
+        allowed &= self._confusion.kin(tracks.class_ids[pairs.rows], frame.class_ids[pairs.columns])
         if frame.embeddings is not None:
             allowed &= ~(self._looks.likeness(tracks, frame.embeddings, pairs) < UNLIKE)
         matching.match(pairs, -gain, 0.0, allowed)
+        rows, columns = pairs.where(matching.detection_of[pairs.rows] == pairs.columns)
+        if len(rows):
+            seconds = math.copysign(
+                max(abs(frame.step.seconds), self._clock.period), frame.step.seconds
+            )
+            new = tracks.hits[rows] == 1
+            self._motion.leap(tracks.filter, rows, boxes.cxcywh[columns], new, seconds)
 
-        taken = matching.detection_of[pairs.rows] == pairs.columns
-        if taken.any():
-            rows, columns = pairs.where(taken)
-            seconds = frame.step.seconds
-            # One surprise is a jump. Two in a row are a change of speed.
-            again = tracks.surprised_at[rows] == self._frame_count - 1
-            tracks.surprised_at[rows] = self._frame_count
-            rate = again / math.copysign(max(abs(seconds), self._clock.period), seconds)
-            self._motion.believe(tracks.filter, rows, xyxy_to_cxcywh(frame.xyxy[columns]), rate)
-
-    def _correct(self, frame: Frame, pairs: Pairs, confidence: Array) -> None:
-        tracks, rows, seen = self.tracks, pairs.rows, frame.xyxy.take(pairs.columns, axis=0)
-        waiting = (~tracks.settled[rows]).nonzero()[0]
-        if len(waiting):
-            overlap = iou(self._boxes()[rows[waiting]], seen[waiting])
-            tracks.settled[rows[waiting]] = overlap > _SETTLED_IOU
-        errors = self._motion.update(tracks.filter, rows, xyxy_to_cxcywh(seen), confidence)
+    def _correct(self, boxes: Boxes, matching: Matching) -> None:
+        tracks, (rows, columns) = self.tracks, matching.pairs
+        confidence, seconds = boxes.confidence[columns], abs(boxes.frame.step.seconds)
+        seen = boxes.cxcywh.take(columns, axis=0)
+        errors = self._motion.update(tracks.filter, rows, seen, confidence)
         steady = (tracks.visible & (tracks.hits > 2))[rows].nonzero()[0]
         before = tracks.errors.take(rows[steady], axis=0)
-        self._motion.learn(errors.take(steady, axis=0), before, abs(frame.step.seconds))
-        tracks.errors[rows], tracks.confidence[rows] = errors, confidence
+        self._motion.learn(errors.take(steady, axis=0), before, seconds)
+        tracks.errors[rows], tracks.cover[rows] = errors, self._cover[columns]
+        tracks.confidence[rows] = (tracks.confidence[rows] + confidence) / 2
+        self._whereabouts.note(tracks, rows, boxes.frame.xyxy.take(columns, axis=0), seconds)
+        lost = (matching.free_tracks & tracks.visible).nonzero()[0]
+        if len(lost):
+            self._whereabouts.lose(tracks, lost)
+
+    def _vote(self, rows: Array, seen: Array) -> None:
+        """A label that changes on a track shows confusion. One that just stays, another object."""
+        tracks, before = self.tracks, self.tracks.class_ids.copy()
+        super()._vote(rows, seen)
+        self._confusion.learn(tracks.label[rows], seen)
+        tracks.label[rows] = seen
+        changed = (tracks.class_ids != before).nonzero()[0]
+        if len(changed):
+            strangers = ~self._confusion.kin(before[changed], tracks.class_ids[changed])
+            tracks.ids[changed[strangers & (tracks.hits[changed] > MAX_CLASS_LEAD)]] = 0
+
+    def _recognise(self, boxes: Boxes, embeddings: Array, pairs: Pairs) -> None:
+        tracks, clear = self.tracks, boxes.strong & (self._cover < _CLEAR_IOU)
+        seconds = boxes.frame.step.seconds
+        self._looks.learn(tracks, embeddings, pairs.where(clear[pairs.columns]), seconds)
+        newcomers = tracks.visible & (tracks.ids == 0) & self._confirmed()
+        old, new = self._looks.recognise(tracks, embeddings, newcomers, self._confusion)
+        tracks.ids[new], tracks.ids[old] = tracks.ids[old], 0
 
     def _new_filter(self, frame: Frame, born: Array) -> Kalman:
-        confidence = self._level.confidence(frame.scores[born])
-        return self._motion.start(xyxy_to_cxcywh(frame.xyxy[born]), confidence)
+        return self._motion.start(xyxy_to_cxcywh(frame.xyxy[born]), self._confidence[born])
 
     def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
-        confidence = self._level.confidence(frame.scores[born])
+        count, xyxy = len(born), frame.xyxy[born]
         return {
-            'confidence': confidence,
-            'errors': np.zeros((len(born), 4)),
-            'evidence': (confidence >= CONVINCING).astype(float),
+            'age': np.zeros(count),
+            'label': frame.class_ids[born].astype(object),
+            'confidence': self._confidence[born],
+            'cover': self._cover[born],
+            'errors': np.zeros((count, 4)),
             # What is there from the start has had no chance to prove itself.
-            'settled': np.full(len(born), self._frame_count == 1),
-            'surprised_at': np.full(len(born), self._frame_count),
+            'settled': np.full(count, self._frame_count == 1),
             'looks': new_memories(frame.embeddings, born),
+            **self._evidence.columns(self._worth[born]),
+            **self._whereabouts.columns(xyxy, xyxy_to_cxcywh(xyxy)),
         }
 
     def _confirmed(self) -> Array:
-        return self.tracks.settled & (self.tracks.evidence > 0.99)
+        return self._evidence.suffices(self.tracks, self._clock.period)
 
     def _boxes(self) -> Array:
         return cxcywh_to_xyxy(self.tracks.filter.position)
 
     def _reported_boxes(self, frame: Frame) -> Array:
-        boxes, rows = self._boxes(), self.tracks.visible.nonzero()[0]
-        own, seen = boxes.take(rows, axis=0), frame.xyxy.take(self.tracks.detection[rows], axis=0)
-        boxes[rows] = own + _BOX_SHARE * (seen - own)
-        return boxes
-
-
-def _cover(xyxy: Array, taken: Array) -> Array:
-    """Each box's greatest overlap with another one that a track has taken."""
-    others = taken.nonzero()[0]
-    pairs, overlap = overlaps(xyxy, xyxy.take(others, axis=0))
-    cover = np.zeros(len(xyxy))
-    np.maximum.at(cover, pairs.rows, overlap * (pairs.rows != others[pairs.columns]))
-    return cover
+        boxes = self._boxes()
+        share = self.tuning.box_share * self.tracks.visible[:, None]
+        return boxes + share * (self.tracks.last_box - boxes)

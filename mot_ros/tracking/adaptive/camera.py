@@ -1,0 +1,84 @@
+"""How the whole scene has moved, from boxes alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mot_ros.boxes import cxcywh_to_xyxy, iou, xyxy_to_cxcywh
+from mot_ros.types import Array
+
+_MIN_WITNESSES = 3
+_MAX_JUMP = 3.0  # box sizes
+_MAX_ZOOM = 1.5  # from one frame to the next
+_AGREEMENT = 0.6  # the mean overlap that a jump must reach
+_LEAD = 0.25  # and what it must add to that of standing still
+# These only bound the work.
+_VOTERS = 8
+_MAX_PROPOSALS = 64
+
+
+class Jump(NamedTuple):
+    """Pixels are multiplied by `zoom`, and then moved by `shift`."""
+
+    zoom: float
+    shift: Array
+
+
+def common_shift(residuals: Array, scepticism: float) -> Array | None:
+    """The median of matched tracks' (x, y) residuals, shrunk as far as they disagree."""
+    count = len(residuals)
+    if count < _MIN_WITNESSES:
+        return None
+    ordered = np.sort(residuals, axis=0)
+    median = (ordered[count // 2] + ordered[(count - 1) // 2]) / 2
+    spread = np.abs(ordered - median).sum(axis=0) / count
+    square = median * median
+    return median * square / (square + scepticism / count * spread * spread + 1e-9)
+
+
+def voted_jump(predicted: Array, seen: Array) -> Jump | None:
+    """A jump that puts most of the predicted xyxy boxes on seen ones, if standing still does not.
+
+    Each pair of like boxes proposes the jump between them, and all predicted boxes vote on it.
+    """
+    if len(predicted) < 2:
+        return None
+    voters = predicted[:: -(-len(predicted) // _VOTERS)]
+    zooms, shifts, nearby = _proposals(xyxy_to_cxcywh(voters), xyxy_to_cxcywh(seen))
+    if not len(nearby):
+        return None
+    moved = voters * zooms[:, None, None] + np.tile(shifts, 2)[:, None]
+    overlap = iou(moved[:, :, None], nearby)
+    votes = overlap.max(axis=2).mean(axis=1)
+    best = votes.round(2).argmax()
+
+    # One pair's sizes give the zoom only roughly. All that agree give it well.
+    agree = overlap[best].any(axis=1)
+    if np.count_nonzero(agree) < 2:
+        return None
+    jump = _fit(voters[agree], nearby[overlap[best].argmax(axis=1)[agree]])
+    vote = iou((voters * jump.zoom + np.tile(jump.shift, 2))[:, None], nearby).max(axis=1).mean()
+    plausible = 1 / _MAX_ZOOM < jump.zoom < _MAX_ZOOM
+    return jump if plausible and vote > max(votes[0] + _LEAD, _AGREEMENT) else None
+
+
+def _proposals(own: Array, seen: Array) -> tuple[Array, Array, Array]:
+    """Zooms and shifts from the least on, so that this wins a tie; and the xyxy boxes in range."""
+    length = np.linalg.norm(seen[:, :2] - own[:, None, :2], axis=2)
+    growth = seen[:, 3] / own[:, 3:]
+    near = length < _MAX_JUMP * own[:, 2:].max(axis=1, keepdims=True)
+    rows, columns = (near & (growth < _MAX_ZOOM) & (growth > 1 / _MAX_ZOOM)).nonzero()
+    chosen = np.argsort(length[rows, columns], kind='stable')[:_MAX_PROPOSALS]
+    rows, columns = rows[chosen], columns[chosen]
+    zooms = np.concatenate([np.ones(len(rows)), growth[rows, columns]])
+    shifts = np.tile(seen[columns, :2], (2, 1)) - zooms[:, None] * np.tile(own[rows, :2], (2, 1))
+    nearby = cxcywh_to_xyxy(seen[near.any(axis=0)][: 4 * _MAX_PROPOSALS])
+    return np.append(1.0, zooms), np.vstack([[0, 0], shifts]), nearby
+
+
+def _fit(before: Array, after: Array) -> Jump:
+    """By least squares over the corners of xyxy boxes."""
+    before, after = before.reshape(-1, 2), after.reshape(-1, 2)
+    spread = before - before.mean(axis=0)
+    zoom = float((spread * after).sum() / ((spread * spread).sum() + 1e-9))
+    return Jump(zoom, after.mean(axis=0) - zoom * before.mean(axis=0))
