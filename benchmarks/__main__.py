@@ -13,6 +13,7 @@ PARTS = {
     'accuracy': 'HOTA of every algorithm and of the peers',
     'appearance': 'HOTA of the algorithms that use images',
     'ablation': 'what each part of adaptive is worth',
+    'tuning': "cross-validation of adaptive's numbers",
     'drops': 'the plot of HOTA against dropped frames',
     'speed': 'time and memory, as ratios to the peers',
     'latency': 'camera-to-tracks latency over DDS, and idle CPU',

@@ -9,41 +9,37 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.data import Sequence, hard_sets, hota_by_set, load, print_table
+from benchmarks.data import hota_by_set, load, print_table, tuned
 
+SETS = ['mot17-val-every6', 'dance', 'mot15', 'kitti-car', 'kitti-pedestrian-pointrcnn']
 
-def _nothing(*_: Any) -> None:
-    return None
-
-
-# What to replace in mot_ros.tracking.adaptive to switch a part off.
+# The numbers that switch a part off, or what to replace in mot_ros.tracking.adaptive.
 PARTS: dict[str, dict[str, Any]] = {
-    'Score level': {'confidence.ScoreLevel.learn': _nothing},
-    'Agility': {'motion.AgileMotion.learn': _nothing},
-    'Noise by confidence': {'motion._WEAK_BOX_NOISE': 0},
-    'Pan': {'tracker.common_shift': _nothing},
-    'Jump': {'tracker.voted_shift': _nothing},
-    'Margin and its cost': {'association._MARGIN': 0},
-    'Height cost': {'association._HEIGHT_CHANGE_COST': 0},
-    'Confidence costs': {'association._CONFIDENCE_CHANGE_COST': 0, 'association._WEAK_BOX_COST': 0},
-    'Reach': {'tracker.Adaptive._reach': _nothing},
-    'No birth under cover': {'tracker._DUPLICATE_IOU': 2},
-    "Box's share in the report": {'tracker._BOX_SHARE': 0},
+    'Score levels': {'classes._PRIOR_WEIGHT': 1e9},
+    'Clutter': {'clutter_weight': 0},
+    'Evidence, so that any box convinces': {'steepness': 0},
+    'Agility': {'agility_rate': 0},
+    'Noise by confidence': {'weak_box_noise': 0},
+    'Pan': {'tracker.common_shift': lambda *_: None},
+    'Margin and its cost': {'margin': 0},
+    'Height cost': {'height_change_cost': 0},
+    'Confidence costs': {'confidence_change_cost': 0, 'weak_box_cost': 0},
+    'Costs of doubt and cover': {'doubt_cost': 0, 'cover_cost': 0},
+    "Box's share in the report": {'box_share': 0},
 }
 
 
-def _without(changes: dict[str, Any], sets: list[list[Sequence]]) -> list[float]:
+def _without(changes: dict[str, Any], shared: Path) -> list[float]:
     with ExitStack() as stack:
-        for name, value in changes.items():
-            stack.enter_context(patch(f'mot_ros.tracking.adaptive.{name}', value))
-        return hota_by_set('adaptive', sets)
+        stack.enter_context(tuned({k: v for k, v in changes.items() if '.' not in k}))
+        for name in filter(lambda name: '.' in name, changes):
+            stack.enter_context(patch(f'mot_ros.tracking.adaptive.{name}', changes[name]))
+        return hota_by_set('adaptive', [load(shared, name) for name in SETS])
 
 
 def run(shared: Path) -> None:
-    names = ['mot17-val', 'mot17-val-every6', 'dance', 'mot15']
-    sets = {name: load(shared, name) for name in names} | hard_sets(shared)
     with ProcessPoolExecutor() as pool:
-        whole, *rest = pool.map(partial(_without, sets=list(sets.values())), [{}, *PARTS.values()])
+        whole, *rest = pool.map(partial(_without, shared=shared), [{}, *PARTS.values()])
     losses = np.subtract(whole, rest)
     rows = [[part, *row, row.mean()] for part, row in zip(PARTS, losses, strict=True)]
-    print_table(['HOTA lost without', *sets, 'Mean'], rows)
+    print_table(['HOTA lost without', *SETS, 'Mean'], rows)

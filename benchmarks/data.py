@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks import peers, trackers
 from mot_ros.errors import InputError
-from mot_ros.evaluation.metrics import Objects, score
+from mot_ros.evaluation.metrics import Objects, Score, score
 from mot_ros.evaluation.runs import Run, align, read_run
 from mot_ros.recordings.sequences import Options, open_recording, sequences_in
+from mot_ros.tracking.adaptive import Adaptive
+from mot_ros.tracking.adaptive.tuning import Tuning
 from mot_ros.types import Array
 
 SETS = [
     *('mot17-val', 'mot17-val-every3', 'mot17-val-every6', 'mot17-val-random30'),
     *('dance', 'mot15', 'pets09-video', 'mot17-video'),
+    *('kitti-car', 'kitti-pedestrian', 'kitti-car-pointrcnn', 'kitti-pedestrian-pointrcnn'),
 ]
 
 
@@ -30,6 +36,7 @@ class Sequence:
     frames: trackers.Frames
     numbers: list[int]
     truth: Run
+    class_name: str = ''  # which of KITTI's classes counts
 
     def only(self, indices: Iterable[int]) -> Sequence:
         kept = {self.numbers[index]: self.frames[index] for index in indices}
@@ -68,7 +75,12 @@ def load(shared: Path, name: str) -> list[Sequence]:
             rows = np.c_[boxes.xyxy, boxes.scores, np.zeros(len(boxes))]
             frames.append((frame.header.seconds, rows))
         numbers = list(range(1, len(frames) + 1))
-        sequences.append(Sequence(path, recording.fps, frames, numbers, read_run(path)))
+        truth, class_name = path, ''
+        if name.startswith('kitti-'):
+            truth = shared / 'data' / 'kitti-labels' / 'label_02' / f'{path.name}.txt'
+            class_name = name.split('-')[1]
+        sequence = Sequence(path, recording.fps, frames, numbers, read_run(truth), class_name)
+        sequences.append(sequence)
     if not sequences:
         raise InputError(f"'{shared / 'data' / name}' holds no sequences; see docs/benchmarks.md")
     return sequences
@@ -86,15 +98,22 @@ def inputs(sequences: list[Sequence]) -> list[tuple[float, trackers.Frames]]:
     return [(sequence.fps, sequence.frames) for sequence in sequences]
 
 
-def hota(sequences: list[Sequence], results: Iterable[list[Array]]) -> float:
-    """Pooled, from each frame's rows of x1, y1, x2, y2 and ID."""
-    scores = []
+def scores(sequences: list[Sequence], results: Iterable[list[Array]]) -> Iterator[Score]:
+    """From each frame's rows of x1, y1, x2, y2 and ID."""
     for sequence, result in zip(sequences, results, strict=False):
         frames = zip(sequence.numbers, result, strict=True)
         found = {number: Objects(rows[:, 4], rows[:, :4]) for number, rows in frames}
-        runs = align(sequence.truth, Run(sequence.path, found, {}))
-        scores.append(score(runs.truth, runs.result))
-    return reduce(operator.add, scores).figures()['HOTA']
+        runs = align(sequence.truth, Run(sequence.path, found, {}), class_name=sequence.class_name)
+        yield score(runs.truth, runs.result)
+
+
+def hota(sequences: list[Sequence], results: Iterable[list[Array]]) -> float:
+    return reduce(operator.add, scores(sequences, results)).figures()['HOTA']
+
+
+def tuned(values: dict[str, float]) -> AbstractContextManager[Any]:
+    """Within it, adaptive has these numbers."""
+    return patch.object(Adaptive, 'tuning', Tuning(**values))
 
 
 def hota_by_set(name: str, sets: list[list[Sequence]]) -> list[float]:
