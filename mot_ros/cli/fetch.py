@@ -8,7 +8,6 @@ from mot_ros.models.store import find_model
 from mot_ros.recordings.sample import SAMPLE_VIDEO
 
 _DEFAULT = 'yolov8n'
-_AS_THEY_ARE = {**NAMED_REID_MODELS, SAMPLE_VIDEO.filename: SAMPLE_VIDEO}  # with no conversion
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +28,9 @@ def run(options: argparse.Namespace) -> int:
         return 0
     if not options.names:
         print(_listing(), file=sys.stderr)  # scripts read the path from the standard output
+    unconverted = NAMED_REID_MODELS | {SAMPLE_VIDEO.filename: SAMPLE_VIDEO}
     for name in options.names or [_DEFAULT]:
-        print(_AS_THEY_ARE[name].fetch() if name in _AS_THEY_ARE else find_model(name))
+        print(unconverted[name].fetch() if name in unconverted else find_model(name))
     return 0
 
 

@@ -5,6 +5,8 @@ import pytest
 
 _FLOAT, _FLOAT16 = 1, 10  # as ONNX numbers its types
 NAMES = ['red', 'green', 'blue']
+ANGLE = 0.5
+_TO_CENTRE = [[0.5, 0, -1, 0], [0, 0.5, 0, -1], [0.5, 0, 1, 0], [0, 0.5, 0, 1]]
 _IMAGENET = np.array([[123.675, 116.28, 103.53], [58.395, 57.12, 57.375]])
 
 
@@ -66,6 +68,34 @@ def write_colour_model(
     return b.save(path, [1, 3, *(size or ['h', 'w'])], outputs, metadata, kind)
 
 
+def write_shape_model(path, task, end2end=False):
+    """A mask is its colour's pixels. Joints are the box's top left, centre and bottom right.
+
+    A turned box is the upright one, turned by `ANGLE`.
+    """
+    b = Builder()
+    xyxy, scores = _find(b, 'images', 3)
+    metadata = {'names': dict(enumerate(NAMES)), 'task': task, 'end2end': end2end}
+    cxcywh, outputs = b.MatMul(xyxy, _TO_CENTRE), {}
+    if task == 'segment':
+        purity = b.Conv('images', (1.5 * np.eye(3) - 0.5)[:, :, None, None], np.full(3, -0.5))
+        outputs['prototypes'] = b.AveragePool(purity, kernel_shape=[2, 2], strides=[2, 2])
+        extras = np.eye(3)
+    elif task == 'pose':
+        metadata['kpt_shape'] = [3, 3]
+        shares = np.kron([[1, 0.5, 0], [0, 0.5, 1]], np.eye(2, 3))
+        extras = b.Add(b.MatMul(xyxy, shares), [0, 0, 0.75] * 3)
+    else:
+        extras, xyxy = np.full((3, 1), ANGLE), cxcywh
+    if end2end:
+        rows = b.Concat(xyxy, scores, np.arange(3.0)[:, None], extras, axis=1)
+        table = b.Pad(rows, [0, 0, 297, 0])
+    else:
+        rows = b.Concat(cxcywh, b.Mul(scores, np.eye(3)), extras, axis=1)
+        table = b.Transpose(b.Pad(rows, [0, 0, 2097, 0]))
+    return b.save(path, [1, 3, 320, 320], {'out': b.Unsqueeze(table, [0]), **outputs}, metadata)
+
+
 def _to_rgb(b, pixels, family):
     """Undo the family's preprocessing, so that any other gives wrong boxes."""
     if family in ('yolox', 'yolox_decoded'):
@@ -90,8 +120,7 @@ def _find(b, rgb, classes):
 
 
 def _lay_out(b, family, xyxy, scores, classes, size):
-    to_centre = [[0.5, 0, -1, 0], [0, 0.5, 0, -1], [0.5, 0, 1, 0], [0, 0.5, 0, 1]]
-    cxcywh, one_hot = b.MatMul(xyxy, to_centre), np.eye(classes)
+    cxcywh, one_hot = b.MatMul(xyxy, _TO_CENTRE), np.eye(classes)
     unit = b.Div(cxcywh, b.Cast(b.Gather(size, [1, 0, 1, 0]), to=_FLOAT))
     indices, by_class = np.arange(classes, dtype=float)[:, None], b.Mul(scores, one_hot)
     cells = b.Mul(b.ReduceProd(b.Div(size, 32)), 21)
@@ -139,7 +168,11 @@ def write_grey_model(path):
     return b.save(path, [1, 1, 320, 320], outputs)
 
 
-def write_mean_colour_model(path, batch='n'):
+def write_mean_colour_model(path, batch='n', channels_last=False):
     """An embedding network, and to a detector, a classifier."""
     b = Builder()
+    if channels_last:
+        return b.save(
+            path, [batch, 32, 16, 3], {'out': b.ReduceMean('images', axes=[1, 2], keepdims=0)}
+        )
     return b.save(path, [batch, 3, 32, 16], {'out': b.Flatten(b.GlobalAveragePool('images'))})
