@@ -17,8 +17,9 @@ from mot_ros.models.session import DeviceParams
 from mot_ros.parameters import parameter
 from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM, Tracker
 from mot_ros.tracking.base import TrackerParams
+from mot_ros.turned import bounds
 from mot_ros.types import Array
-from mot_ros.vision.appearance import Embedder
+from mot_ros.vision.appearance import PIXELS, Embedder
 from mot_ros.vision.camera_motion import CameraMotion
 from mot_ros.vision.detector import Detector
 
@@ -34,13 +35,23 @@ class TrackingParams(DeviceParams):
         DEFAULT_ALGORITHM, 'The tracker.', choices=tuple(ALGORITHMS), fixed=True
     )
     reid_model: str = parameter(
-        '', 'An ONNX embedding network for appearance; else a colour descriptor.', fixed=True
+        '',
+        'An ONNX embedding network, or the name person-reid; else a colour descriptor.',
+        fixed=True,
+    )
+    reid_pixels: str = parameter(
+        'auto',
+        'What reid_model takes. auto is rgb_imagenet, or bgr_255 if its channels come last.',
+        choices=('auto', *PIXELS),
+        fixed=True,
     )
 
 
 def detect(detector: Detector, header: Header, image: Array) -> BoxArray:
     found = detector(image)
-    return BoxArray.of(header, found.xyxy, found.scores, detector.names(found.class_ids))
+    return BoxArray.of(
+        header, found.xyxy, found.scores, detector.names(found.class_ids), **found.shapes()
+    )
 
 
 @dataclass
@@ -60,7 +71,7 @@ class Tracking:
         self.params: TrackerParams = self._kind.Params.pick(values)
         self._embedder = None
         if self.params.needs_embeddings:
-            self._embedder = Embedder(setup.reid_model, setup)
+            self._embedder = Embedder(setup.reid_model, setup, setup.reid_pixels)
             log.info('appearance comes from %s', self._embedder.description)
         elif setup.reid_model:
             log.warning('reid_model is unused: choose deepsort, or set use_appearance')
@@ -81,13 +92,14 @@ class Tracking:
         """The frame's tracks. Without the image, the algorithm goes by motion alone."""
         stream, params, boxes = self._stream(detections.header), self.params, detections.boxes
         embeddings = motion = None
+        upright = bounds(boxes.xyxy, boxes.angles)
         if image is not None and self._embedder:
             # A network takes milliseconds a box, so those that cannot count are left blank.
             worthwhile = boxes.usable() & (boxes.scores >= params.appearance_floor)
-            embeddings = self._embedder(image, np.where(worthwhile[:, None], boxes.xyxy, 0))
+            embeddings = self._embedder(image, np.where(worthwhile[:, None], upright, 0))
         if image is not None and params.needs_camera_motion:
             foreground = boxes.usable() & (boxes.scores >= _FOREGROUND_SCORE)
-            motion = stream.camera_motion(image, boxes.xyxy[foreground])
+            motion = stream.camera_motion(image, upright[foreground])
         elif params.needs_camera_motion:
             stream.camera_motion = CameraMotion()
         stream.tracker.params = params

@@ -163,7 +163,7 @@ class Detections:
 
     def shapes(self) -> dict[str, Any]:
         """The shapes that these boxes have, by name."""
-        return {name: shape for name in SHAPES if (shape := getattr(self, name)) is not None}
+        return _shapes(self)
 
     def shapes_of(self, rows: Array) -> dict[str, Any]:
         """Those of these rows. A predicted box, -1, has no pixels, joints of score 0, angle 0."""
@@ -224,3 +224,11 @@ class Tracks:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def shapes(self) -> dict[str, Any]:
+        """The shapes that these tracks have, by name."""
+        return _shapes(self)
+
+
+def _shapes(boxes: Detections | Tracks) -> dict[str, Any]:
+    return {name: shape for name in SHAPES if (shape := getattr(boxes, name)) is not None}

@@ -57,9 +57,9 @@ class BoxArray:
 
     @classmethod
     def of(
-        cls, header: Header, xyxy: Array, scores: Array, names: Sequence[str] | Array
+        cls, header: Header, xyxy: Array, scores: Array, names: Sequence[str] | Array, **shapes: Any
     ) -> BoxArray:
-        boxes = Detections(xyxy, scores, np.array(names, object))
+        boxes = Detections(xyxy, scores, np.array(names, object), **shapes)
         return cls(header, boxes, [''] * len(boxes), [NO_POSE] * len(boxes))
 
     @classmethod
@@ -91,10 +91,8 @@ class BoxArray:
 
     def tracked(self, tracks: Tracks) -> BoxArray:
         """The tracks that a tracker made of these detections."""
-        angles = tracks.angles
-        if angles is None and self.boxes.angles is not None:
-            angles = np.append(self.boxes.angles, 0.0)[tracks.detection_indices]  # -1 takes the 0
-        tracks_kept = Detections(tracks.xyxy, tracks.scores, tracks.class_ids, angles)
+        shapes = tracks.shapes() or self.boxes.shapes_of(tracks.detection_indices)
+        tracks_kept = Detections(tracks.xyxy, tracks.scores, tracks.class_ids, **shapes)
         poses = [self.poses[i] if i >= 0 else NO_POSE for i in tracks.detection_indices.tolist()]
         return BoxArray(self.header, tracks_kept, list(map(str, tracks.ids.tolist())), poses)
 

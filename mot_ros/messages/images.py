@@ -14,6 +14,8 @@ from mot_ros.messages.levels import Levels
 from mot_ros.messages.video import video_codec
 from mot_ros.types import Array
 
+_JPEG_QUALITY = 80  # of 100
+
 # Channels and the conversion to BGR, by the encoding's name without its bit depth.
 _LAYOUTS = {
     'bgr': (3, None),
@@ -64,6 +66,15 @@ def fill_image(message: Any, header: Header, bgr: Array) -> Any:
     message.encoding, message.step = 'bgr8', 3 * message.width
     # Humble checks any other container byte by byte.
     message.data = array.array('B', bgr.tobytes())
+    return message
+
+
+def fill_jpeg(message: Any, header: Header, bgr: Array) -> Any:
+    """Put a picture into an empty CompressedImage message, and return that."""
+    header.fill(message.header)
+    message.format = 'bgr8; jpeg compressed bgr8'
+    jpeg = cv2.imencode('.jpg', bgr, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1]
+    message.data = array.array('B', jpeg.tobytes())
     return message
 
 
