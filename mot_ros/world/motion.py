@@ -1,0 +1,121 @@
+"""How objects move: each either stands or keeps its velocity, and the sightings decide which.
+
+This is an interacting multiple model filter (Blom and Bar-Shalom 1988). Its noises grow with the
+object's length, which is why it needs no classes: a car is quicker than a person, and that than
+a cup.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mot_ros.types import Array
+from mot_ros.world import kalman
+
+_STANDS, _MOVES = 0, 1  # the models, on the second axis
+_LEAST_SPEED = 0.5  # m/s: the deviation of any unknown velocity, and all of it along z
+_SPEED_BY_LENGTH = 2.0  # lengths a second, on top of that
+_AGILITY = 0.25  # the share of that speed by which velocity changes within a second
+_MODE_TIME = 20.0  # seconds between starting and stopping
+_POSE_DRIFT = 0.02  # m within a second by which a standing object seems to shift,
+_VIEW_DRIFT = 0.1  # and lengths, as other sides of it come into view
+_DRIFT_TIME = 10.0  # seconds unseen, after which its place gets no vaguer
+_CLEARLY_MOVING = 0.8  # probability
+_TINY = 1e-9
+
+
+@dataclass
+class Motion:
+    mean: Array  # (objects, models, 6)
+    covariance: Array
+    weights: Array  # the models' probabilities
+
+    @classmethod
+    def start(cls, positions: Array, noise: Array, sizes: Array) -> Motion:
+        speeds = np.stack([np.zeros_like(sizes), _speeds(sizes)], axis=1)
+        mean, covariance = kalman.at_rest(positions[:, None].repeat(2, 1), noise[:, None], speeds)
+        return cls(mean, covariance, np.full((len(positions), 2), 0.5))
+
+    @property
+    def is_moving(self) -> Array:
+        return self.weights[:, _MOVES] > _CLEARLY_MOVING
+
+    @property
+    def is_standing(self) -> Array:
+        return self.weights[:, _STANDS] > 0.5
+
+    @property
+    def velocity(self) -> Array:
+        return np.where(self.is_moving[:, None], self.mean[:, _MOVES, 3:], 0.0)
+
+    def place(self, lag: float = 0.0) -> tuple[Array, Array]:
+        """The position and its covariance by the likelier model, `lag` seconds ago."""
+        likelier = np.arange(len(self.mean)), self.weights.argmax(axis=1)
+        return kalman.project(self.mean[likelier], self.covariance[likelier], lag)
+
+    def take(self, rows: Array) -> Motion:
+        return Motion(self.mean[rows], self.covariance[rows], self.weights[rows])
+
+    def extend(self, other: Motion) -> None:
+        for name, column in vars(other).items():
+            setattr(self, name, np.concatenate([getattr(self, name), column]))
+
+    def predict(self, seconds: float, sizes: Array, unseen: Array, resting: Array) -> None:
+        """Move on. Objects that are `resting` are taken to stay where they were last seen."""
+        speeds = _speeds(sizes)
+        self._mix(seconds, speeds)
+        acceleration = _AGILITY * speeds[:, None] * [[0], [1]]
+        self.mean, self.covariance = kalman.predict(
+            self.mean, self.covariance, seconds, acceleration
+        )
+        drifting = np.clip(_DRIFT_TIME - unseen, 0, seconds)[:, None]
+        drift = (_POSE_DRIFT**2 + (_VIEW_DRIFT * sizes) ** 2) * drifting
+        self.covariance[:, _STANDS, :3, :3] += kalman.diagonal(drift)
+        self.weights[resting] = 1 - _TINY, _TINY
+
+    def misfit(self, rows: Array, positions: Array, noise: Array, lag: float) -> Array:
+        """For each model, minus the log of its probability and of the sighting's likelihood.
+
+        It is 0 for a sighting exactly where an object is known to be, whatever its noise.
+        """
+        expected, spread = kalman.project(self.mean, self.covariance, lag)
+        distance, volume = kalman.misfit(
+            positions[:, None] - expected[rows], spread[rows] + noise[:, None]
+        )
+        _, own_volume = kalman.misfit(positions, noise)
+        return (distance + volume - own_volume[:, None]) / 2 - np.log(self.weights[rows])
+
+    def correct(
+        self, rows: Array, positions: Array, noise: Array, lag: float, misfit: Array
+    ) -> None:
+        self.mean[rows], self.covariance[rows] = kalman.correct(
+            self.mean[rows], self.covariance[rows], positions[:, None], noise[:, None], lag
+        )
+        weights = np.exp(misfit.min(axis=1, keepdims=True) - misfit) + _TINY
+        self.weights[rows] = weights / weights.sum(axis=1, keepdims=True)
+
+    def transform(self, rotation: Array, translation: Array) -> None:
+        both = np.kron(np.eye(2), rotation)
+        self.mean = self.mean @ both.T + np.append(translation, np.zeros(3))
+        self.covariance = both @ self.covariance @ both.T
+
+    def _mix(self, seconds: float, speeds: Array) -> None:
+        """Each model takes in the chance that the object has just changed over from the other."""
+        switch = -np.expm1(-2 * seconds / _MODE_TIME) / 2
+        incoming = switch * self.weights[:, ::-1]
+        self.weights = (1 - switch) * self.weights + incoming
+        share = (incoming / self.weights)[..., None]
+        gap, other = self.mean[:, ::-1] - self.mean, self.covariance[:, ::-1].copy()
+        other[:, _MOVES, 3:, 3:] = kalman.diagonal((_AGILITY * speeds) ** 2)
+        other += (1 - share[..., None]) * gap[..., None] * gap[..., None, :]
+        self.mean = self.mean + share * gap
+        self.covariance = self.covariance + share[..., None] * (other - self.covariance)
+        self.mean[:, _STANDS, 3:] = 0
+        self.covariance[:, _STANDS, 3:] = self.covariance[:, _STANDS, :, 3:] = 0
+
+
+def _speeds(sizes: Array) -> Array:
+    length = sizes[:, :2].max(axis=1, keepdims=True)
+    return _LEAST_SPEED + _SPEED_BY_LENGTH * length * [1, 1, 0]

@@ -1,0 +1,46 @@
+"""What a user can set about the world."""
+
+from dataclasses import dataclass
+
+from mot_ros.limits import MAX_TRACKS
+from mot_ros.parameters import Parameters, parameter
+
+
+@dataclass(frozen=True)
+class WorldParams(Parameters):
+    still_memory: float = parameter(
+        300.0, 'Seconds for which an object that stood still is remembered unseen.', (0, 1e7)
+    )
+    moving_memory: float = parameter(
+        2.5, 'Seconds for which an object that moved is predicted unseen.', (0, 60)
+    )
+    max_objects: int = parameter(
+        2000, 'Most objects to keep; the longest unseen go first.', (1, MAX_TRACKS)
+    )
+    max_delay: float = parameter(
+        1.0, "Seconds by which a source's stamps may lag behind the newest.", (0.01, 60)
+    )
+
+
+@dataclass(frozen=True)
+class FrameParams(Parameters):
+    target_frame: str = parameter(
+        '', "The tf2 frame of the results, such as odom; else the input's own.", fixed=True
+    )
+
+
+@dataclass(frozen=True)
+class WorldNodeParams(FrameParams):
+    sources: tuple[str, ...] = parameter(
+        ('sightings',),
+        "The topics to fuse: locators' sightings, or any Detection3DArray.",
+        fixed=True,
+    )
+    follow: str = parameter('', 'The object for target_pose: an ID, or a class for its nearest.')
+    base_frame: str = parameter('base_link', "The robot's frame, from which follow measures.")
+    obstacle_height: float = parameter(
+        0.25, 'The z of the points on obstacles, in target_frame, in m.', (-1000, 1000)
+    )
+    obstacle_horizon: float = parameter(
+        1.0, "Seconds of a moving object's way that obstacles covers.", (0, 10)
+    )

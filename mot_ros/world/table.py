@@ -1,0 +1,96 @@
+"""The world's objects, as columns of arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mot_ros.types import Array
+from mot_ros.world.motion import Motion
+from mot_ros.world.types import Sightings
+
+_MAX_CLASS_LEAD = 10  # sightings; bounds how long a wrong class can outlast the evidence
+_MEMORY = 5  # sightings over which size, score and credit are averaged
+
+
+@dataclass
+class ObjectTable:
+    """A row for each object, oldest first."""
+
+    motion: Motion
+    serials: Array  # unique from birth
+    ids: Array  # 0 until the object is first reported
+    class_ids: Array
+    class_votes: Array  # the lead of class_ids over all other classes
+    scores: Array
+    credit: Array  # the sightings' mean log odds that the object is real
+    sizes: Array
+    yaws: Array
+    hits: Array  # sightings so far
+    sighting: Array  # row in the latest message, or -1
+    seen_by: Array  # the bits of the sources whose latest message holds it
+    unseen: Array  # seconds since the last sighting
+    stood_for: Array  # seconds for which it has been seen to stand
+    empty_for: Array  # seconds for which its place has been seen empty
+
+    @classmethod
+    def start(
+        cls, new: Sightings, rows: Array, credit: Array, first_serial: int, bit: int, lag: float
+    ) -> ObjectTable:
+        count = len(new)
+        return cls(
+            Motion.start(new.positions, new.covariances, new.sizes),
+            serials=first_serial + np.arange(count),
+            ids=np.zeros(count, np.int64),
+            class_ids=new.class_ids,
+            class_votes=np.ones(count, np.int64),
+            scores=new.scores,
+            credit=credit,
+            sizes=new.sizes,
+            yaws=new.yaws,
+            hits=np.ones(count, np.int64),
+            sighting=rows,
+            seen_by=np.full(count, bit, np.uint64),
+            unseen=np.full(count, lag, float),
+            stood_for=np.zeros(count),
+            empty_for=np.zeros(count),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def note(self, rows: Array, seen: Sightings, credit: Array, bit: int, lag: float) -> None:
+        """Take in all that the sightings say, other than position."""
+        self.hits[rows] += 1
+        self.seen_by[rows] |= np.uint64(bit)
+        self.unseen[rows] = np.minimum(self.unseen[rows], lag)
+        self.empty_for[rows] = 0
+        self.yaws[rows] = seen.yaws
+        share = 1 / np.minimum(self.hits[rows], _MEMORY)
+        self.scores[rows] += share * (seen.scores - self.scores[rows])
+        self.credit[rows] += share * (credit - self.credit[rows])
+        self.sizes[rows] += share[:, None] * (seen.sizes - self.sizes[rows])
+        votes = self.class_votes[rows] + np.where(self.class_ids[rows] == seen.class_ids, 1, -1)
+        self.class_ids[rows[votes < 0]] = seen.class_ids[votes < 0]
+        self.class_votes[rows] = np.minimum(np.abs(votes), _MAX_CLASS_LEAD)
+
+    def absorb(self, kept: int, other: int) -> None:
+        """Let one row stand for two, in the place of the one that was sighted last."""
+        if self.unseen[other] < self.unseen[kept]:
+            for column in (*vars(self.motion).values(), self.unseen, self.empty_for):
+                column[kept] = column[other]
+        self.seen_by[kept] |= self.seen_by[other]
+        self.sighting[kept] = max(self.sighting[kept], self.sighting[other])
+
+    def remove(self, unwanted: Array) -> None:
+        if unwanted.any():
+            rows = (~unwanted).nonzero()[0]
+            for name, column in vars(self).items():
+                setattr(self, name, column.take(rows) if name == 'motion' else column[rows])
+
+    def extend(self, other: ObjectTable) -> None:
+        self.motion.extend(other.motion)
+        for name, column in vars(other).items():
+            if name != 'motion':
+                setattr(self, name, np.concatenate([getattr(self, name), column]))

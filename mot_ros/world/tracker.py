@@ -1,0 +1,190 @@
+"""Gives each real object one ID, whichever sources see it, and remembers it while none does."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from mot_ros.errors import InputError
+from mot_ros.limits import MAX_STREAMS
+from mot_ros.world import kalman
+from mot_ros.world.association import associate, duplicates
+from mot_ros.world.jumps import find_jump
+from mot_ros.world.params import WorldParams
+from mot_ros.world.sources import Source
+from mot_ros.world.table import ObjectTable
+from mot_ros.world.timeline import Timeline
+from mot_ros.world.types import MOVING, REMEMBERED, STILL, Objects, Sightings
+
+_MIN_HITS = 2
+_PROOF = 4.0  # log odds, summed over an object's sightings, for it to get an ID
+_GRACE = 0.5  # seconds for which an object may be missed before that means anything
+_SETTLING_TIME = 0.5  # seconds that an object must be seen to stand, to be remembered
+_EMPTY_TIME = 1.0  # seconds that its place must be seen empty, for it to be forgotten
+_JUMP_INTERVAL = 2.0  # seconds; what jumps again sooner is moving by itself
+
+
+class WorldTracker:
+    """Feed it each source's messages as they come, the empty ones too, all in one fixed frame."""
+
+    def __init__(self, params: WorldParams | None = None, ids: Iterator[int] | None = None) -> None:
+        self.params = params or WorldParams()
+        self.refusal = ''  # why the latest sightings were left out, if they were
+        self._ids = ids or itertools.count(1)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all objects and the time. IDs go on counting, so that none names two objects."""
+        self._timeline = Timeline()
+        self._start_over()
+
+    def update(self, sightings: Sightings, stamp: float | None = None) -> Objects:
+        """Take what one source saw at `stamp`, in seconds, and return the world at its newest."""
+        if not isinstance(sightings, Sightings):
+            raise InputError(f'update takes Sightings, not {type(sightings).__name__}; wrap it')
+        moment = self._timeline.place(sightings.source, stamp, self.params.max_delay)
+        self._table.sighting[:] = -1
+        self.refusal = ''
+        if moment is None:
+            self.refusal = (
+                f'its stamps are {(stamp or 0) - self._timeline.now:+.1f} s from those of the '
+                'others; check its clock and use_sim_time, or raise max_delay'
+            )
+            return self.objects()
+        if moment.is_restart:
+            self._start_over()
+        if moment.elapsed:
+            self._pass_time(moment.elapsed)
+        source = self._source(sightings.source)
+        source.hear(self._timeline.now, moment.lag)
+        self._take_in(sightings, source, moment.lag)
+        self._merge()
+        self._forget(sightings, source)
+        self._name()
+        return self.objects()
+
+    def objects(self) -> Objects:
+        table = self._table
+        rows = ((table.ids > 0) & (table.credit > 0)).nonzero()[0]
+        motion = table.motion.take(rows)
+        states = np.where(motion.is_moving, MOVING, STILL)
+        return Objects(
+            self._timeline.now,
+            table.ids[rows],
+            table.class_ids[rows],
+            table.scores[rows],
+            *motion.place(),
+            motion.velocity,
+            table.sizes[rows],
+            table.yaws[rows],
+            np.where(table.seen_by[rows] == 0, REMEMBERED, states).astype(object),
+            table.unseen[rows],
+            table.sighting[rows],
+        )
+
+    def _start_over(self) -> None:
+        self._sources: dict[Hashable, Source] = {}
+        self._born, self._jumped = 0, -math.inf
+        nothing = np.zeros(0, np.intp)
+        self._table = ObjectTable.start(Sightings([], []), nothing, np.zeros(0), 0, 0, 0.0)
+
+    def _source(self, name: Hashable) -> Source:
+        if name not in self._sources:
+            bit = 1 << len(self._sources)
+            if len(self._sources) == MAX_STREAMS:
+                idlest = min(self._sources, key=lambda other: self._sources[other].heard)
+                bit = self._sources.pop(idlest).bit
+            self._sources[name] = Source(bit)
+        return self._sources[name]
+
+    def _pass_time(self, seconds: float) -> None:
+        table, params = self._table, self.params
+        for source in self._sources.values():
+            if source.is_silent(self._timeline.now):
+                table.seen_by &= ~np.uint64(source.bit)
+        missed, has_settled = table.seen_by == 0, table.stood_for >= _SETTLING_TIME
+        resting = missed & has_settled & (table.unseen + seconds > _GRACE)
+        table.motion.predict(seconds, table.sizes, table.unseen, resting)
+        table.unseen += seconds
+        table.stood_for += seconds * (~missed & table.motion.is_standing)
+        memory = np.where(has_settled, params.still_memory, params.moving_memory)
+        table.remove(missed & (table.unseen > np.where(table.ids > 0, memory, _GRACE)))
+
+    def _take_in(self, sightings: Sightings, source: Source, lag: float) -> None:
+        table, usable = self._table, sightings.usable().nonzero()[0]
+        seen = sightings[usable]
+        unstated, credit = source.complete(seen), source.credit(seen)
+        self._follow_jump(seen, source, lag)
+        linked = np.array([source.links.get(name, -1) for name in seen.track_ids.tolist()], int)
+        (rows, columns), misfit = associate(table, seen, linked, lag)
+
+        matched = seen[columns]
+        if unstated[columns].any():
+            places, spreads = table.motion.take(rows).place(lag)
+            distances, _ = kalman.misfit(matched.positions - places, spreads + matched.covariances)
+            source.learn_noise(distances[unstated[columns]])
+        table.motion.correct(rows, matched.positions, matched.covariances, lag, misfit)
+        table.seen_by &= ~np.uint64(source.bit)
+        table.note(rows, matched, credit[columns], source.bit, lag)
+        table.sighting[rows] = usable[columns]
+        table.stood_for[table.motion.is_moving] = 0
+
+        is_new = np.ones(len(seen), bool)
+        is_new[columns] = False
+        if is_new.any():
+            born = ObjectTable.start(
+                seen[is_new], usable[is_new], credit[is_new], self._born, source.bit, lag
+            )
+            if lag:
+                born.motion.predict(lag, born.sizes, born.unseen, born.ids > 0)
+            table.extend(born)
+            self._born += len(born)
+        sighted = table.sighting >= 0
+        names = sightings.track_ids[table.sighting[sighted]]
+        source.links = dict(zip(names.tolist(), table.serials[sighted].tolist(), strict=True))
+        source.links.pop('', None)
+
+    def _follow_jump(self, seen: Sightings, source: Source, lag: float) -> None:
+        table, now = self._table, self._timeline.now
+        viewpoint, source.viewpoint = source.viewpoint, seen.view.origin if seen.view else None
+        if now - self._jumped < _JUMP_INTERVAL:
+            return
+        witnesses = ((table.seen_by & np.uint64(source.bit) != 0) & (table.ids > 0)).nonzero()[0]
+        if jump := find_jump(table, witnesses, seen, viewpoint, lag):
+            rotation, translation = jump
+            table.motion.transform(rotation, translation)
+            table.yaws += math.atan2(rotation[1, 0], rotation[0, 0])
+            self._jumped = now
+
+    def _merge(self) -> None:
+        """Of two objects that turn out to be one, the one that was named first goes on."""
+        table = self._table
+        gone = np.zeros(len(table), bool)
+        for pair in zip(*duplicates(table), strict=True):
+            kept, other = sorted(pair, key=lambda row: table.ids[row] or math.inf)
+            if not gone[kept] and not gone[other]:
+                table.absorb(kept, other)
+                gone[other] = True
+        table.remove(gone)
+
+    def _forget(self, sightings: Sightings, source: Source) -> None:
+        table = self._table
+        missed = ((table.seen_by == 0) & (table.stood_for >= _SETTLING_TIME)).nonzero()[0]
+        if sightings.view and len(missed):
+            places = table.motion.place()[0][missed]
+            is_empty = sightings.view.shows_empty(places, table.sizes[missed])
+            table.empty_for[missed[is_empty]] += min(source.clock.period, _EMPTY_TIME / 2)
+            table.remove(table.empty_for > _EMPTY_TIME)
+        if len(table) > self.params.max_objects:
+            order = np.lexsort([table.ids == 0, table.unseen])
+            table.remove(order.argsort() >= self.params.max_objects)
+
+    def _name(self) -> None:
+        table = self._table
+        # IDs are given on confirmation, so that blips use none up.
+        is_proven = (table.hits >= _MIN_HITS) & (table.hits * table.credit >= _PROOF)
+        for row in (is_proven & (table.ids == 0)).nonzero()[0]:
+            table.ids[row] = next(self._ids)

@@ -1,0 +1,103 @@
+"""What goes into the world, and what comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mot_ros.errors import InputError, one_line
+from mot_ros.types import Array, check_box_count
+from mot_ros.world.view import View
+
+MOVING, STILL, REMEMBERED = 'moving', 'still', 'remembered'
+
+_MAX_POSITION = 1e8  # m, which leaves room for UTM
+
+
+class Sightings:
+    """What one source sees at one time: the objects' centres in metres, scores and classes.
+
+    The rest may be left out, as a whole or by zeros in a row. `sizes` are length, width and
+    height, turned by `yaws` about z. `covariances` are 3 x 3. `track_ids` are the source's own,
+    where it tracks. `view` tells where it would have seen more.
+    """
+
+    def __init__(
+        self,
+        positions: ArrayLike,
+        scores: ArrayLike,
+        class_ids: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
+        covariances: ArrayLike | None = None,
+        source: Hashable = '',
+        yaws: ArrayLike | None = None,
+        track_ids: Sequence[str] | None = None,
+        view: View | None = None,
+    ) -> None:
+        self.positions = _numbers('positions', positions, (-1, 3))
+        count = len(self.positions)
+        check_box_count(count)
+        self.scores = _numbers('scores', scores, (count,))
+        self.sizes = _numbers('sizes', sizes, (count, 3))
+        self.covariances = _numbers('covariances', covariances, (count, 3, 3))
+        self.yaws = _numbers('yaws', yaws, (count,))
+        self.class_ids = _labels('class_ids', class_ids, count, 0)
+        self.track_ids = _labels('track_ids', track_ids, count, '')
+        self.source, self.view = source, view
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, rows: Array) -> Sightings:
+        part = Sightings.__new__(Sightings)
+        for name, value in vars(self).items():
+            setattr(part, name, value[rows] if isinstance(value, np.ndarray) else value)
+        return part
+
+    def usable(self) -> Array:
+        """Which sightings have a finite score and a sane position."""
+        return (np.abs(self.positions) < _MAX_POSITION).all(axis=1) & np.isfinite(self.scores)
+
+
+@dataclass(frozen=True)
+class Objects:
+    """The world at `stamp`, with a row for each object."""
+
+    stamp: float
+    ids: Array
+    class_ids: Array
+    scores: Array
+    positions: Array  # of the centre
+    covariances: Array
+    velocities: Array  # exactly zero for what stands still
+    sizes: Array
+    yaws: Array
+    states: Array  # MOVING, STILL, or REMEMBERED for what no source sees now
+    unseen: Array  # seconds since the last sighting
+    sighting_indices: Array  # rows of the latest Sightings; -1 where not sighted
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+def _numbers(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+    try:
+        array = np.zeros(shape) if values is None else np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f'{name} must be numbers: {one_line(error)}') from None
+    if not array.size and shape[0] <= 0:
+        return array.reshape(0, *shape[1:])
+    if array.ndim != len(shape) or array.shape[1:] != shape[1:] or shape[0] not in (-1, len(array)):
+        wanted = str(shape).replace('-1', 'n')
+        raise InputError(f'{name} must have shape {wanted}, not {array.shape}')
+    return array
+
+
+def _labels(name: str, values: ArrayLike | None, count: int, missing: object) -> Array:
+    labels = np.full(count, missing, object) if values is None else np.asarray(values, object)
+    if labels.shape != (count,):
+        raise InputError(f'{count} positions need as many {name}, not shape {labels.shape}')
+    return labels
