@@ -14,7 +14,8 @@ def plan(given: dict[str, str]) -> list[NodePlan]:
 
 def generate_launch_description() -> LaunchDescription:
     return describe(
-        {'cameras': 'YAML file of cameras', 'use_sim_time': STACK_ARGUMENTS['use_sim_time']},
+        {'cameras': 'YAML file of cameras'}
+        | {name: STACK_ARGUMENTS[name] for name in ('use_sim_time', 'world')},
         plan,
         defaults={'cameras': str(config('cameras.yaml'))},
     )

@@ -13,6 +13,7 @@ from mot_ros.errors import InputError
 from mot_ros.types import Array
 
 _DISTORTION_SIZES = (4, 5, 8, 12, 14)
+_BEYOND_CORNERS = 1.1
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,39 @@ class Camera:
     def focal_length(self) -> float:
         return float(self.matrix[1, 1])
 
+    @property
+    def size(self) -> Array:
+        return np.array([self.width, self.height])
+
     def rays(self, pixels: Array) -> Array:
         """The point at z = 1 behind each pixel."""
-        if self.distortion.any():
+        if self.distortion.any() and len(pixels):
             undistort = cv2.fisheye.undistortPoints if self.fisheye else cv2.undistortPoints
             plane = undistort(pixels[:, None].astype(float), self.matrix, self.distortion)[:, 0]
         else:
             plane = (pixels - self.matrix[:2, 2]) / self.matrix.diagonal()[:2]
         return np.column_stack([plane, np.ones(len(plane))])
+
+    def pixels(self, points: Array) -> Array:
+        """Where each point appears; NaN for those behind the camera or far outside its view."""
+        with np.errstate(all='ignore'):
+            plane = points[:, :2] / np.where(points[:, 2:] > 0, points[:, 2:], np.nan)
+        if not self.distortion.any():
+            return plane * self.matrix.diagonal()[:2] + self.matrix[:2, 2]
+        # A lens's polynomial folds points from beyond the corners back into the picture.
+        border = self.rays(np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * self.size)[:, :2]
+        near = np.hypot(*plane.T) <= _BEYOND_CORNERS * np.hypot(*border.T).max()
+        pixels = np.full_like(plane, np.nan, float)
+        if near.any():
+            project = cv2.fisheye.projectPoints if self.fisheye else cv2.projectPoints
+            chosen, still = points[near, None].astype(float), np.zeros(3)
+            pixels[near] = project(chosen, still, still, self.matrix, self.distortion)[0][:, 0]
+        return pixels
+
+    def grid(self, rows: int, columns: int) -> Array:
+        """The pixel in the middle of each cell of a grid over the picture, row by row."""
+        x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
+        return np.column_stack([x.ravel(), y.ravel()]) * self.size
 
 
 @dataclass(frozen=True)
@@ -70,13 +96,25 @@ class Pose:
         t, q = transform.translation, transform.rotation
         return cls(Rotation.from_quat([q.x, q.y, q.z, q.w]).as_matrix(), np.array([t.x, t.y, t.z]))
 
+    def after(self, first: Pose) -> Pose:
+        """The transform that applies `first`, and then this one."""
+        return Pose(self.rotation @ first.rotation, self.from_camera(first.translation))
+
+    def inverse(self) -> Pose:
+        return Pose(self.rotation.T, self.to_camera(np.zeros(3)))
+
     def from_camera(self, point: Array) -> Array:
-        return self.rotation @ point + self.translation
+        return point @ self.rotation.T + self.translation
 
     def to_camera(self, point: Array) -> Array:
         return (point - self.translation) @ self.rotation
 
     def depth_at_height(self, ray: Array, height: float) -> float | None:
         """How far along a camera ray the plane z = height lies, if the ray comes down on it."""
-        descent, above = -(self.rotation @ ray)[2], self.translation[2] - height
-        return float(above / descent) if descent > 1e-6 and above > 0 else None
+        depth = float(self.depths_at_height(ray[None], height)[0])
+        return depth if np.isfinite(depth) else None
+
+    def depths_at_height(self, rays: Array, height: float) -> Array:
+        """The same for many rays, with infinity for those that do not."""
+        descent, above = -rays @ self.rotation[2], self.translation[2] - height
+        return np.where((descent > 1e-6) & (above > 0), above / np.maximum(descent, 1e-6), np.inf)

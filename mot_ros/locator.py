@@ -2,44 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mot_ros.geometry import Camera, Pose
 from mot_ros.messages.detections import BoxArray
-from mot_ros.parameters import Parameters, parameter
+from mot_ros.parameters import parameter
 from mot_ros.tracking.clock import StreamClock
-from mot_ros.tracking.kalman import Kalman
-from mot_ros.types import Array
-from mot_ros.vision.depth import depth_noise, find_surface
+from mot_ros.types import Array, Detections
+from mot_ros.vision import measuring
+from mot_ros.vision.depth import choose_surface, depth_noise, hidden_sides
+from mot_ros.vision.measuring import Measurements
+from mot_ros.vision.ranges import DepthImage, Ranges
+from mot_ros.world import Sightings, View, kalman
+from mot_ros.world.params import FrameParams
 
 _INITIAL_SPEED = 2.0  # m/s, as a deviation
-_BOX_NOISE = 0.015  # of the box's height
 _SIZE_MEMORY = 0.8
 _FORGET_AFTER = 3.0  # seconds past prediction_time
+_LEAST_REACH = 0.25  # m by which a depth may always differ from the predicted one
 _MAX_OBJECTS = 1000
-_ONLY_ROW = np.zeros(1, np.intp)
 
 
 @dataclass(frozen=True)
-class LocatorParams(Parameters):
-    target_frame: str = parameter(
-        '', "The tf2 frame of the results, such as odom; else the camera's own.", fixed=True
-    )
+class LocatorParams(FrameParams):
     range_from: str = parameter(
         'auto',
-        'What gives distance. auto takes the ground, given target_frame, until depth arrives.',
-        choices=('auto', 'depth', 'ground'),
+        'What gives distance. auto takes the ground, given target_frame, until a sensor speaks.',
+        choices=('auto', 'depth', 'points', 'scan', 'ground'),
         fixed=True,
     )
     ground_height: float = parameter(0.0, "The ground's z in target_frame, in m.", (-1000, 1000))
     rectified: bool = parameter(False, 'Whether the tracked images are already undistorted.')
     depth_tolerance: float = parameter(
-        0.06, "Seconds by which a depth image's stamp may differ from the tracks'.", (0, 10)
+        0.06,
+        "Seconds by which the stamp of depth, points or scan may differ from the tracks'.",
+        (0, 10),
     )
-    max_range: float = parameter(20.0, 'Greater distances are ignored, in m.', (0.1, 1000))
+    max_range: float = parameter(60.0, 'Greater distances are ignored, in m.', (0.1, 1000))
     prediction_time: float = parameter(
         0.7, 'Seconds for which an object without a distance is predicted.', (0, 60)
     )
@@ -56,23 +60,42 @@ class Located(NamedTuple):
     variance: Array
     velocity: Array
     size: Array
+    covariance: Array | None = None  # 3 x 3, with `variance` on its diagonal
 
 
-class _Measurement(NamedTuple):
-    position: Array
-    variance: Array
-    size: Array
+class Fix(NamedTuple):
+    """What the locator makes of one frame."""
+
+    tracks: list[Located]  # filtered by ID, and placed at the side that faces the camera
+    sightings: Sightings  # as measured in this frame, and placed at the centre
+    view: Callable[[], View | None]  # made only for those who ask
 
 
-@dataclass
-class _Object:
-    filter: Kalman
-    size: Array
-    unmeasured: float = 0.0  # seconds
+class _Memory(NamedTuple):
+    """A row for each track. One that has never been measured is infinitely stale."""
+
+    mean: Array
+    covariance: Array
+    extents: Array
+    sizes: Array
+    unmeasured: Array  # seconds
+
+    @classmethod
+    def blank(cls, count: int) -> _Memory:
+        shapes = (6,), (6, 6), (2,), (3,)
+        return cls(*(np.zeros((count, *shape)) for shape in shapes), np.full(count, np.inf))
+
+
+class _Distances(NamedTuple):
+    """For each box. The depth is not finite where there is none."""
+
+    depths: Array
+    noise: Array
+    cut: Array  # which sides, in the order of xyxy, may not be the object's own
 
 
 class Locator:
-    """Measures each box from depth or from the ground, and filters the result by ID."""
+    """Measures each box by a range sensor or from the ground, and filters the result by ID."""
 
     def __init__(self, params: LocatorParams | None = None) -> None:
         self.params = params or LocatorParams()
@@ -80,7 +103,8 @@ class Locator:
 
     def reset(self) -> None:
         self._clock = StreamClock()
-        self._objects: dict[str, _Object] = {}
+        self._ids: list[str] = []
+        self._memory = _Memory.blank(0)
 
     def __call__(
         self,
@@ -91,90 +115,146 @@ class Locator:
         on_ground: bool = False,
     ) -> list[Located]:
         """The tracks whose place is known, in the frame that `pose` places the camera in."""
-        objects = self._predict(tracks.header.seconds)
-        boxes, located = tracks.boxes, []
-        rows = {tracks.ids[row]: row for row in boxes.usable().nonzero()[0][:_MAX_OBJECTS]}
-        rows.pop('', None)
-        for track_id, row in rows.items():
-            box, known, found = boxes.xyxy[row], objects.get(track_id), None
+        ranges = None if depth is None else DepthImage(depth, camera)
+        return self.locate(tracks, camera, pose, ranges, on_ground).tracks
+
+    def locate(
+        self,
+        tracks: BoxArray,
+        camera: Camera,
+        pose: Pose,
+        ranges: Ranges | None = None,
+        on_ground: bool = False,
+    ) -> Fix:
+        """The same from any range sensor, and with what the world needs."""
+        by_id = {tracks.ids[row]: row for row in tracks.boxes.usable().nonzero()[0][:_MAX_OBJECTS]}
+        by_id.pop('', None)
+        ids, boxes = list(by_id), tracks.boxes[np.array(list(by_id.values()), np.intp)]
+        self._predict(tracks.header.seconds, ids)
+
+        with np.errstate(all='ignore'):
             if on_ground:
-                found = self._from_ground(box, camera, pose)
-            elif depth is not None:
-                found = self._from_depth(box, camera, pose, depth, known)
-            if found and np.isfinite(found).all():
-                known = objects[track_id] = self._correct(known, found)
-            if known and self._is_fresh(known):
-                position, velocity, variance = known.filter.state[:3, 0].copy()
-                label = boxes.class_ids[row], float(boxes.scores[row])
-                located.append(Located(track_id, *label, position, variance, velocity, known.size))
-        return located
+                distances = self._from_ground(boxes.xyxy, camera, pose)
+            else:
+                distances = self._from_ranges(boxes, camera, pose, ranges)
+            rows = (distances.depths <= self.params.max_range).nonzero()[0]
+            depths, noise, cut = (column[rows] for column in distances)
+            whole = measuring.uncut(
+                boxes.xyxy[rows], cut, self._memory.extents[rows], depths, camera
+            )
+            measure = measuring.on_ground if on_ground else measuring.at_depth
+            found = measure(whole, cut, depths, noise, camera, pose)
+        is_sound = np.isfinite(found.positions + found.covariances.sum(axis=1)).all(axis=1)
+        rows, found = rows[is_sound], Measurements(*(column[is_sound] for column in found))
+        self._correct(rows, found)
 
-    def _is_fresh(self, known: _Object) -> bool:
-        return known.unmeasured <= self.params.prediction_time
+        centres, covariances, sizes, yaws = found.centres(pose, on_ground)
+        labels, track_ids = (boxes.scores[rows], boxes.class_ids[rows]), [ids[row] for row in rows]
+        sightings = Sightings(centres, *labels, sizes, covariances, '', yaws, track_ids)
+        view = partial(self._view, boxes.xyxy, camera, pose, ranges, on_ground)
+        return Fix(self._report(boxes), sightings, view)
 
-    def _predict(self, stamp: float) -> dict[str, _Object]:
-        step = self._clock.advance(stamp)
-        kept = {}
+    @property
+    def _is_fresh(self) -> Array:
+        return self._memory.unmeasured <= self.params.prediction_time
+
+    def _predict(self, stamp: float, ids: list[str]) -> None:
+        """Move on, and give these tracks the first rows."""
+        step, memory, params = self._clock.advance(stamp), self._memory, self.params
+        rows = {}
         if step is not None:
-            for track_id, known in list(self._objects.items())[-2 * _MAX_OBJECTS :]:
-                known.unmeasured += step.seconds
-                if known.unmeasured <= self.params.prediction_time + _FORGET_AFTER:
-                    known.filter.predict_accelerating(step.seconds, self.params.acceleration**2)
-                    kept[track_id] = known
-        self._objects = kept
-        return kept
+            moved = kalman.predict(
+                memory.mean, memory.covariance, step.seconds, params.acceleration
+            )
+            memory = _Memory(*moved, memory.extents, memory.sizes, memory.unmeasured + step.seconds)
+            kept = (memory.unmeasured <= params.prediction_time + _FORGET_AFTER).nonzero()[0]
+            rows = {self._ids[row]: row for row in kept[: 2 * _MAX_OBJECTS].tolist()}
+        self._ids = list(dict.fromkeys([*ids, *rows]))
+        order = np.array([rows.get(name, -1) for name in self._ids], np.intp)  # -1 takes the blank
+        columns = zip(memory, _Memory.blank(1), strict=True)
+        self._memory = _Memory(*(np.concatenate(pair)[order] for pair in columns))
 
-    def _correct(self, known: _Object | None, found: _Measurement) -> _Object:
-        if known is None or not self._is_fresh(known):
-            kalman = Kalman.at_rest(found.position[None], found.variance, _INITIAL_SPEED**2)
-            return _Object(kalman, found.size)
-        known.filter.update(_ONLY_ROW, found.position, found.variance)
-        return _Object(known.filter, _SIZE_MEMORY * known.size + (1 - _SIZE_MEMORY) * found.size)
+    def _correct(self, rows: Array, found: Measurements) -> None:
+        memory, is_new = self._memory, ~self._is_fresh[rows]
+        mean, covariance = memory.mean[rows], memory.covariance[rows]
+        mean, covariance = kalman.correct(mean, covariance, found.positions, found.covariances)
+        mean[is_new], covariance[is_new] = kalman.at_rest(
+            found.positions[is_new], found.covariances[is_new], _INITIAL_SPEED
+        )
+        memory.mean[rows], memory.covariance[rows], memory.unmeasured[rows] = mean, covariance, 0
+        share = np.where(is_new, 1, 1 - _SIZE_MEMORY)[:, None]
+        memory.extents[rows] += share * (found.extents - memory.extents[rows])
+        memory.sizes[rows] += share * (found.sizes - memory.sizes[rows])
 
-    def _from_depth(
-        self, box: Array, camera: Camera, pose: Pose, depth: Array, known: _Object | None
-    ) -> _Measurement | None:
-        expected = None
-        if known and self._is_fresh(known):
-            predicted = pose.to_camera(known.filter.position[0])[2]
-            spread = np.sqrt(known.filter.variance[0] @ pose.rotation[:, 2] ** 2)
-            reach = 0.25 + 3 * (spread + depth_noise(predicted))
-            expected = predicted - reach, predicted + reach
-        image_size = [camera.width, camera.height] * 2
-        surface = find_surface(depth, box / image_size, self.params.max_range, expected)
-        if surface is None or (expected and not expected[0] <= surface.depth <= expected[1]):
+    def _report(self, boxes: Detections) -> list[Located]:
+        memory, scores = self._memory, boxes.scores.tolist()
+        positions, velocities = memory.mean[:, :3].copy(), memory.mean[:, 3:].copy()
+        spreads, sizes = memory.covariance[:, :3, :3].copy(), memory.sizes.copy()
+        variances = spreads.diagonal(axis1=1, axis2=2).copy()
+        columns = (
+            self._ids,
+            boxes.class_ids,
+            scores,
+            positions,
+            variances,
+            velocities,
+            sizes,
+            spreads,
+        )
+        rows = zip(self._is_fresh.tolist(), *columns, strict=False)  # the boxes' rows come first
+        return [Located(*row) for is_fresh, *row in rows if is_fresh]
+
+    def _from_ground(self, boxes: Array, camera: Camera, pose: Pose) -> _Distances:
+        depths, noise = measuring.foot_depths(boxes, camera, pose, self.params.ground_height)
+        cut = measuring.cut_by_edge(boxes, camera)
+        return _Distances(np.where(cut[:, 3], np.nan, depths), noise, cut)  # no foot, no distance
+
+    def _from_ranges(
+        self, boxes: Detections, camera: Camera, pose: Pose, ranges: Ranges | None
+    ) -> _Distances:
+        depths, noise = np.full((2, len(boxes)), np.nan)
+        cut = measuring.cut_by_edge(boxes.xyxy, camera)
+        if ranges is None:
+            return _Distances(depths, noise, cut)
+        for row, box in enumerate(boxes.xyxy):
+            samples, expected = (
+                ranges.samples(box, self.params.max_range),
+                self._expected(row, pose),
+            )
+            angle, on_mask = (box[2:] - box[:2]).min() / camera.focal_length, None
+            if boxes.masks is not None:
+                on_mask = _lie_on(boxes.masks[row], box, samples.places)
+            surface = choose_surface(samples, expected, angle, on_mask)
+            if surface is None or (expected and not expected[0] <= surface.depth <= expected[1]):
+                continue
+            # A known object is then still hidden, and a scan has passed under a new one.
+            is_doubtful = samples.is_planar or np.isfinite(self._memory.unmeasured[row])
+            if is_doubtful and not expected and not surface.fits_box:
+                continue
+            depths[row], noise[row] = surface.depth, samples.noise(np.array(surface.depth))
+            cut[row] |= hidden_sides(samples, surface.depth, angle)
+        return _Distances(depths, noise, cut)
+
+    def _expected(self, row: int, pose: Pose) -> tuple[float, float] | None:
+        """The range of depths in which a track should be, if it was measured lately."""
+        if not self._is_fresh[row]:
             return None
-        if known and not expected and not surface.fits_box:
-            return None  # still hidden, or still without readings of its own
-        return _measure(box, camera, pose, surface.depth, float(depth_noise(surface.depth)))
+        ahead, memory = pose.rotation[:, 2], self._memory
+        predicted = pose.to_camera(memory.mean[row, :3])[2]
+        spread = np.sqrt(ahead @ memory.covariance[row, :3, :3] @ ahead)
+        reach = _LEAST_REACH + 3 * (spread + depth_noise(predicted))
+        return predicted - reach, predicted + reach
 
-    def _from_ground(self, box: Array, camera: Camera, pose: Pose) -> _Measurement | None:
-        if box[3] >= camera.height - 1:
-            return None  # the foot is out of the picture
-        x, slip = (box[0] + box[2]) / 2, 1 + _BOX_NOISE * (box[3] - box[1])
-        foot, lower, head = camera.rays(np.array([[x, box[3]], [x, box[3] + slip], [x, box[1]]]))
-        depth, nearer = (pose.depth_at_height(r, self.params.ground_height) for r in (foot, lower))
-        if depth is None or nearer is None or depth > self.params.max_range:
-            return None
-        found = _measure(box, camera, pose, depth, depth - nearer)
-        # The object stands upright, so its top is where the upper ray passes over the foot.
-        base, ray = pose.from_camera(depth * foot), pose.rotation @ head
-        along = (base - pose.translation)[:2] @ ray[:2] / max(ray[:2] @ ray[:2], 1e-9)
-        height = np.clip(pose.translation[2] + along * ray[2] - base[2], 0, 2 * found.size.max())
-        width = (box[2] - box[0]) * depth / camera.matrix[0, 0]
-        centre = base + np.array([0, 0, height / 2])
-        return _Measurement(centre, found.variance, np.array([width, width, height]))
+    def _view(
+        self, boxes: Array, camera: Camera, pose: Pose, ranges: Ranges | None, on_ground: bool
+    ) -> View | None:
+        ground, max_range = self.params.ground_height, self.params.max_range
+        if on_ground:
+            return measuring.view_of_ground(boxes, camera, pose, ground, max_range)
+        return measuring.view_of(ranges, pose, max_range) if ranges else None
 
 
-def _measure(box: Array, camera: Camera, pose: Pose, depth: float, noise: float) -> _Measurement:
-    """The middle of the box at the given depth."""
-    x, y = (box[:2] + box[2:]) / 2
-    pixels = np.array([[x, y], [box[0], y], [box[2], y], [x, box[1]], [x, box[3]]])
-    centre, left, right, top, bottom = camera.rays(pixels)
-    width, height = depth * abs(right[0] - left[0]), depth * abs(bottom[1] - top[1])
-    sideways = _BOX_NOISE * height + depth / camera.focal_length
-    variance = (pose.rotation @ centre * noise) ** 2 + sideways**2
-    # Nothing shows how deep the object is, so it counts as deep as it is wide.
-    size = np.full(3, width)
-    size[np.abs(pose.rotation[:, 1]).argmax()] = height
-    return _Measurement(pose.from_camera(depth * centre), variance, size)
+def _lie_on(mask: Array, box: Array, places: Array) -> Array:
+    pixels = (box[:2] + places * (box[2:] - box[:2])).clip(0, np.subtract(mask.shape[::-1], 1))
+    x, y = pixels.astype(int).T
+    return mask[y, x]

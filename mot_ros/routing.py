@@ -23,6 +23,7 @@ from mot_ros.settings import (
 )
 from mot_ros.tracking import ALGORITHMS
 from mot_ros.vision.detector import DetectorParams
+from mot_ros.world.params import WorldNodeParams, WorldParams
 
 _TRACKER: list[Group] = [TrackingParams, *(kind.Params for kind in ALGORITHMS.values())]
 _GROUPS: dict[str, list[Group]] = {
@@ -30,6 +31,7 @@ _GROUPS: dict[str, list[Group]] = {
     'tracker': [*_TRACKER, NodeParams],
     'pipeline': [DetectorParams, *_TRACKER, NodeParams],
     'locator': [LocatorParams, NodeParams],
+    'world': [WorldNodeParams, WorldParams, NodeParams],
     'visualizer': [VisualizerParams, NodeParams],
     'player': [PlayerParams],
 }

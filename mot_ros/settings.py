@@ -18,11 +18,12 @@ from mot_ros.parameters import Parameters, parameter
 from mot_ros.pipeline import TrackingParams
 from mot_ros.tracking import ALGORITHMS
 from mot_ros.vision.detector import DetectorParams
+from mot_ros.world.params import WorldNodeParams, WorldParams
 
 Group = type[Parameters]
 
 ROS_OWN = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
-_NODES = ('detector', 'tracker', 'pipeline', 'locator')
+_NODES = ('detector', 'tracker', 'pipeline', 'locator', 'world')
 _MISSPELT = 0.8  # difflib's similarity
 
 log = logging.getLogger(__name__)
@@ -70,10 +71,17 @@ class PlayerParams(Parameters):
         0, 'Other subscribers of tracks to wait for before a lock-step run.', (0, 100), fixed=True
     )
     timeout: float = parameter(120.0, 'Seconds that lock-step waits before it fails.', (0.1, 86400))
+    sensors: tuple[str, ...] = parameter(
+        (), "A bag's CameraInfo, depth, cloud and scan topics to play too, with its tf.", fixed=True
+    )
+    answer: str = parameter(
+        '', 'With sensors, a Detection3DArray topic that lock-step also waits for.', fixed=True
+    )
 
 
 ALL_GROUPS: list[Group] = [
     *(NodeParams, DetectorParams, TrackingParams, LocatorParams, VisualizerParams, PlayerParams),
+    *(WorldNodeParams, WorldParams),
     *(algorithm.Params for algorithm in ALGORITHMS.values()),
 ]
 
@@ -161,7 +169,7 @@ def _ours(sections: list[Section]) -> list[Section]:
 
 
 def _role(name: str) -> Group:
-    groups = DetectorParams, LocatorParams, VisualizerParams
+    groups = DetectorParams, LocatorParams, VisualizerParams, WorldNodeParams, WorldParams
     return next((group for group in groups if name in group.specs()), TrackingParams)
 
 

@@ -11,7 +11,9 @@ from typing import Any
 from mot_ros.errors import InputError, unknown
 from mot_ros.files import read_text
 from mot_ros.parameters import as_boolean
+from mot_ros.recordings.bag import is_bag
 from mot_ros.routing import check_launch
+from mot_ros.sensors import TOPICS, choose_range
 from mot_ros.settings import ALL_GROUPS, PlayerParams, read_params_file
 from mot_ros.yaml_text import parse_yaml
 
@@ -26,9 +28,14 @@ STACK_ARGUMENTS = {
     'use_sim_time': 'Follow /clock (true or false)',
     'pipeline': 'Run detector and tracker as one process (true or false)',
     'visualize': 'Also publish tracks_image (true or false)',
-    'depth': 'Registered depth topic; with camera_info, it starts the locator',
+    'detections': "Another package's Detection2DArray topic, in place of our detector",
+    'depth': 'Depth topic, raw or compressedDepth; with camera_info, it starts the locator',
+    'depth_info': "The depth camera's CameraInfo topic, if depth is not registered",
+    'points': "A lidar's PointCloud2 topic, in place of depth",
+    'scan': 'A LaserScan topic, in place of depth',
     'camera_info': "The camera's CameraInfo topic, for the locator",
-    'target_frame': "The locator's tf2 frame; without depth, it measures on the ground",
+    'target_frame': 'The tf2 frame of results; without a range sensor, they come from the ground',
+    'world': 'Also publish objects, with one ID for each in target_frame (true or false)',
 }
 PLAYER_ARGUMENTS = {
     'topic': "The bag's topic, if it has several candidates",
@@ -38,7 +45,7 @@ PLAYER_ARGUMENTS = {
     'listeners': 'Subscribers of tracks to wait for before a lock-step run',
     'max_frames': 'End after this many frames',
 }
-_TOPICS = ('image', 'depth', 'camera_info')
+_TOPICS = ('image', 'detections', *TOPICS)
 _SPECS = {name: spec for group in ALL_GROUPS for name, spec in group.specs().items()}
 
 log = logging.getLogger(__name__)
@@ -90,37 +97,65 @@ def plan_stack(
             values.setdefault('stale_timeout', 20.0)  # the player's wait is no cause for a warning
 
     names = ['pipeline'] if _is_true(given, 'pipeline') else ['detector', 'tracker']
+    names = ['tracker'] if 'detections' in given else names
     names += ['visualizer'] * _is_true(given, 'visualize') + ['player'] * play
-    if given.keys() & {'depth', 'camera_info', 'target_frame'}:
-        if 'camera_info' not in given:
-            raise InputError("the locator needs the camera's calibration; add camera_info:=TOPIC")
-        if 'depth' not in given and not (from_file | given).get('target_frame'):
-            raise InputError('the locator needs distance; add depth:=TOPIC or target_frame:=FRAME')
-        names.append('locator')
-        if from_file.get('range_from', 'auto') == 'auto':
-            values.setdefault('range_from', 'depth' if 'depth' in given else 'ground')
+    if given.keys() & {*TOPICS, 'target_frame'} or _is_true(given, 'world'):
+        names += ['locator', *['world'] * _is_true(given, 'world')]
+        values |= _in_metres(from_file | given, play)
+    if play and 'detections' in given:
+        values.setdefault('topic', given['detections'])
     if 'params_file' in given:
         check_launch(path, given.get('namespace', ''), names)
     remappings = {topic: given[topic] for topic in _TOPICS if topic in given}
     return [NodePlan(name, given.get('namespace', ''), files, values, remappings) for name in names]
 
 
+def _in_metres(given: Mapping[str, Any], play: bool) -> dict[str, Any]:
+    """The parameters that the locator's topics imply."""
+    values: dict[str, Any] = {'range_from': choose_range(given, '{}:=TOPIC')}
+    if _is_true(given, 'world') and not given.get('target_frame'):
+        raise InputError('the world needs a frame that stands still; add target_frame:=odom')
+    if play and given.get('source') and is_bag(Path(given['source']).expanduser()):
+        values['sensors'] = [given[name] for name in TOPICS if name in given]
+        values['answer'] = 'objects' if _is_true(given, 'world') else 'tracks_3d'
+    return values
+
+
 def plan_cameras(path: Path, arguments: Mapping[str, str], default_file: Path) -> list[NodePlan]:
-    """A stack for each entry under `cameras`, in the namespace of its name, over `defaults`."""
+    """A stack for each camera, in the namespace of its name, and at most one world for them all."""
+    entries = list(read_cameras(path, arguments).values())
+    is_fused = any(entry.get('world') and _is_true(entry, 'world') for entry in entries)
+    plans = [p for entry in entries for p in plan_stack(entry | {'world': is_fused}, default_file)]
+    worlds = [plan for plan in plans if plan.name == 'world']
+    if not worlds:
+        return plans
+    sources = [f'/{plan.namespace.strip("/")}/sightings' for plan in worlds]
+    sources += [name for plan in worlds for name in plan.values.get('sources', ())]
+    values = worlds[0].values | {'sources': list(dict.fromkeys(sources))}
+    stacks = [plan for plan in plans if plan.name != 'world']
+    return [*stacks, NodePlan('world', '', worlds[0].files, values, {})]
+
+
+def read_cameras(path: Path, arguments: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each entry under `cameras`, over `defaults` and under the arguments."""
     content = _read_cameras(path)
     cameras = content.get('cameras') if isinstance(content, dict) else None
     if not cameras or not isinstance(cameras, dict):
         raise InputError(f"'{path}' lists no cameras; see config/cameras.yaml for the form")
     for section in content.keys() - {'cameras', 'defaults'}:
         raise unknown('section', section, ['cameras', 'defaults'])
-    plans, defaults = [], content.get('defaults') or {}
+    entries, defaults = {}, content.get('defaults') or {}
     if not isinstance(defaults, dict):
         raise InputError(f"defaults in '{path}' must hold lines of `name: value`")
     owners: dict[str, str] = {}
     for name, own in cameras.items():
-        if not isinstance(own, dict) or not own.get('image'):
-            raise InputError(f"camera '{name}' in '{path}' has no image; give it `image: TOPIC`")
-        merged = {'namespace': name} | defaults | own | {k: v for k, v in arguments.items() if v}
+        if not isinstance(own, dict) or not (own.get('image') or own.get('detections')):
+            raise InputError(
+                f"camera '{name}' in '{path}' has no image; give it `image: TOPIC` or `detections: TOPIC`"
+            )
+        merged = (
+            {'namespace': name} | defaults | own | {k: v for k, v in arguments.items() if v != ''}
+        )
         if not re.fullmatch(
             r'(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*', str(merged['namespace']), re.ASCII
         ):
@@ -131,8 +166,10 @@ def plan_cameras(path: Path, arguments: Mapping[str, str], default_file: Path) -
             log.warning("camera '%s': %s is ignored, as it belongs to the player", name, unused)
         if merged.get('params_file') and isinstance(merged['params_file'], str):
             merged['params_file'] = path.parent / Path(merged['params_file']).expanduser()
-        plans += plan_stack(merged, default_file)
-    return plans
+        for key in merged.keys() - STACK_ARGUMENTS.keys() - _SPECS.keys():
+            raise unknown('parameter', str(key), [*STACK_ARGUMENTS, *_SPECS])
+        entries[str(name)] = merged
+    return entries
 
 
 def _read_cameras(path: Path) -> Any:

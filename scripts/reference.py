@@ -12,6 +12,7 @@ from mot_ros.settings import Group, NodeParams, PlayerParams, VisualizerParams
 from mot_ros.tracking import ALGORITHMS
 from mot_ros.tracking.base import TrackerParams
 from mot_ros.vision.detector import DetectorParams
+from mot_ros.world.params import FrameParams, WorldNodeParams, WorldParams
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -45,7 +46,9 @@ STACK: Sections = {
     'Detector': _own(DetectorParams, DeviceParams),
     'Tracker': _own(TrackingParams, DeviceParams) | TrackerParams.specs(),
     'Detector and tracker': DeviceParams.specs(),
-    'Locator': LocatorParams.specs(),
+    'Locator and world': FrameParams.specs(),
+    'Locator': _own(LocatorParams, FrameParams),
+    'World': _own(WorldNodeParams, FrameParams) | WorldParams.specs(),
     'Visualizer': VisualizerParams.specs(),
     'Every node but the player': NodeParams.specs(),
 }

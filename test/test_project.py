@@ -45,7 +45,9 @@ def test_imports_point_one_way():
             assert part == 'nodes'
         if part in ('tracking', *BASICS) and package == 'mot_ros':
             assert inner[0] in {part, *BASICS}
-        elif part == 'tracking':
+        elif part == 'world' and package == 'mot_ros':
+            assert inner[0] in {part, 'tracking', *BASICS}
+        elif part in ('tracking', 'world'):
             assert package in {'numpy', 'scipy', *sys.stdlib_module_names}
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from mot_ros.cli.options import bounded
 from mot_ros.errors import InputError
-from mot_ros.evaluation import kitti
+from mot_ros.evaluation import kitti, objects
 from mot_ros.evaluation.divergence import first_divergence
 from mot_ros.evaluation.metrics import Score
 from mot_ros.evaluation.rules import ANY_CLASS, BENCHMARKS
@@ -23,7 +23,8 @@ from mot_ros.recordings.sequences import is_sequence, sequences_in
 _GATE_FAILED = 1
 _RESULT_ENDINGS = ('.txt', '.jsonl', '.csv')
 
-Rows = dict[str, dict[str, Any]]
+Row = dict[str, Any]
+Rows = dict[str, Row]
 
 log = logging.getLogger(__name__)
 
@@ -57,14 +58,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='NAME',
         help='score only this class, and take a result without classes to be of it',
     )
+    parser.add_argument(
+        '--objects',
+        action='store_true',
+        help="score only the world's objects; else they count beside the tracks",
+    )
+    parser.add_argument(
+        '--reach',
+        type=bounded(float, 0.001, 1000),
+        default=objects.REACH,
+        metavar='METRES',
+        help='the distance at which two objects have nothing in common',
+    )
     parser.add_argument('--topic', help="the result bag's topic, if not tracks")
     parser.add_argument('--truth-topic', help="the truth bag's topic, if not tracks")
 
 
 def run(options: argparse.Namespace) -> int:
+    pairs = _pair_up(options.truth, options.result)
+    world = _score_objects(pairs.values(), options)
+    if options.objects:
+        assert world
+        return _report(options, {}, {}, world, None)
     scores: list[tuple[str, Score]] = []
     sequences: Rows = {}
-    for name, (truth, result) in _pair_up(options.truth, options.result).items():
+    for name, (truth, result) in pairs.items():
         true = read_run(truth, options.truth_topic, '--truth-topic')
         runs = align(true, read_run(result, options.topic), options.benchmark, options.class_name)
         own = runs.scores()
@@ -80,14 +98,37 @@ def run(options: argparse.Namespace) -> int:
         name: _pool(score for other, score in scores if other == name)
         for name in sorted({name for name, _ in scores} - {ANY_CLASS})
     }
+    return _report(options, sequences, classes, pooled, world)
+
+
+def _score_objects(pairs: Iterable[tuple[Path, Path]], options: argparse.Namespace) -> Row | None:
+    scores = []
+    for truth, result in pairs:
+        true = objects.read_worlds(truth)
+        if any(len(frame.ids) for frame in true.values()):
+            found = objects.read_worlds(result)
+            if found or options.objects:
+                scores.append(objects.compare(true, found, options.reach))
+            else:
+                log.warning("'%s' has no objects, so only its tracks are scored", result)
+    if options.objects and not scores:
+        raise InputError(f"'{options.truth}' has no objects; write it with track --world")
+    return _pool(scores) if scores else None
+
+
+def _report(
+    options: argparse.Namespace, sequences: Rows, classes: Rows, pooled: Row, world: Row | None
+) -> int:
     if options.json:
-        print(json.dumps({'sequences': sequences, 'classes': classes, 'pooled': pooled}, indent=2))
+        figures = {'sequences': sequences, 'classes': classes, 'pooled': pooled}
+        print(json.dumps(figures | ({'objects': world} if world else {}), indent=2))
     else:
-        _print_table(sequences, classes, pooled)
+        _print_table(sequences, classes, pooled, world)
         _print_notes(sequences)
-    if options.min_hota is not None and pooled['HOTA'] < options.min_hota - 1e-9:
-        print(f'HOTA {pooled["HOTA"]:.2f} is below {options.min_hota:g}', file=sys.stderr)
-        return _GATE_FAILED
+    for name, row in (('HOTA', pooled), ("the objects' HOTA", world)):
+        if row and options.min_hota is not None and row['HOTA'] < options.min_hota - 1e-9:
+            print(f'{name} {row["HOTA"]:.2f} is below {options.min_hota:g}', file=sys.stderr)
+            return _GATE_FAILED
     return 0
 
 
@@ -150,9 +191,10 @@ def _comparison(runs: Aligned) -> dict[str, Any]:
     }
 
 
-def _print_table(sequences: Rows, classes: Rows, pooled: dict[str, float]) -> None:
+def _print_table(sequences: Rows, classes: Rows, pooled: Row, world: Row | None) -> None:
     by_class = [(f'Class {name}', row) for name, row in classes.items()]
     rows = [*sequences.items(), *by_class, ('Pooled', pooled)]
+    rows += [('Objects', world)] if world else []
     width = max(len('Sequence'), *(len(name) for name, _ in rows))
     print(f'{"Sequence":{width}}' + ''.join(f'{name:>9}' for name in pooled))
     for name, row in rows:

@@ -17,7 +17,7 @@ from mot_ros.settings import Group, check_names, names_of, read_params_file
 
 T = TypeVar('T')
 
-_FLAGS = 'model', 'algorithm', 'classes'  # parameters that have a flag of their own
+_FLAGS = 'model', 'algorithm', 'classes', 'target_frame'  # parameters with a flag of their own
 _HELP_WIDTH = 79
 
 
@@ -69,18 +69,22 @@ def names_model(options: argparse.Namespace) -> bool:
     return bool(options.model) or any(s.partition('=')[0].strip() == 'model' for s in options.set)
 
 
-def parameter_values(
-    options: argparse.Namespace, groups_for: Callable[[Mapping[str, Any]], list[Group]]
-) -> dict[str, Any]:
-    """The checked values. Flags win over --set, and that over the file."""
+def given_values(options: argparse.Namespace) -> dict[str, Any]:
+    """Those on the command line. Flags win over --set."""
     given = {}
     for setting in options.set:
         name, equals, value = setting.partition('=')
         if not equals:
             raise InputError(f'--set takes NAME=VALUE, not {setting!r}')
         given[name.strip()] = value.strip()
-    given |= {name: flag for name in _FLAGS if (flag := vars(options).get(name))}
+    return given | {name: flag for name in _FLAGS if (flag := vars(options).get(name))}
 
+
+def parameter_values(
+    options: argparse.Namespace, groups_for: Callable[[Mapping[str, Any]], list[Group]]
+) -> dict[str, Any]:
+    """The checked values. The command line wins over the file."""
+    given = given_values(options)
     from_file = read_params_file(options.params, ()) if options.params else {}
     groups = groups_for(from_file | given)
     valid = names_of(groups)

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mot_ros.cli import ending_signals
+from mot_ros.cli import ending_signals, metres
 from mot_ros.cli.options import (
     add_parameter_arguments,
     bounded,
@@ -74,13 +74,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--keep-input', action='store_true', help="copy the input's topics or images to a new bag"
     )
+    metres.add_arguments(parser)
     sections = {'for any algorithm': DetectorParams.specs() | TrackingParams.specs()}
     sections |= {f'for {name}': kind.Params.specs() for name, kind in ALGORITHMS.items()}
+    sections['in metres'] = {
+        n: spec for group in metres.GROUPS for n, spec in group.specs().items()
+    }
     list_parameters(parser, sections)
 
 
 def run(options: argparse.Namespace) -> int:
-    values = parameter_values(options, lambda given: [DetectorParams, *tracking_groups(given)])
+    values = parameter_values(
+        options, lambda given: [DetectorParams, *tracking_groups(given), *metres.GROUPS]
+    )
+    if options.cameras:
+        metres.track_cameras(options, values)
+        return 0
     if options.score_range and options.score_range[0] >= options.score_range[1]:
         raise InputError('--score-range takes the low score first, then a higher one')
     source = Path(options.input)
@@ -93,10 +102,11 @@ def run(options: argparse.Namespace) -> int:
     reading = sequences.Options(
         options.fps, options.detections, names_model(options), options.score_range
     )
-    job = _Job(options, values)
+    job, sensors = _Job(options, values), list(metres.topics(options).values())
     for path in many or [options.input]:
         topics = options.topic, options.image_topic
-        with open_input(path, reading, *topics, keep_going=job.keep_going) as (recording, bag):
+        opened = open_input(path, reading, *topics, keep_going=job.keep_going, sensors=sensors)
+        with opened as (recording, bag):
             into_folder = not is_url(str(path)) and sequences.is_sequence(Path(path))
             paths = [
                 out / f'{recording.name}.txt'
@@ -121,6 +131,7 @@ class _Job:
     def track(self, recording: Recording, bag: Bag | None, paths: list[Path]) -> None:
         self._check(recording, paths)
         tracking, keep_input = Tracking(self.values), self.options.keep_input
+        place = metres.placing(self.options, self.values, bag)
         detector = None if recording.has_detections else self.detector()
         if tracking.params.needs_images and not recording.has_images:
             log.warning('%s wants images and has none, so it goes by motion', tracking.algorithm)
@@ -143,11 +154,14 @@ class _Job:
                     detections = detect(detector, frame.header, frame.image)
                 assert detections
                 tracks = tracking(detections, frame.image)
-                write(frame, detections, tracks)
+                write(place(frame, tracks) if place else frame, detections, tracks)
                 count, ids = count + 1, max([ids, *map(int, tracks.ids)])
             if self._stopped and not count:
                 raise KeyboardInterrupt
-        summary = f'{recording.name}: {count} frames, {ids} IDs -> {", ".join(map(str, paths))}'
+            objects = place.finish() if place else ''
+        summary = (
+            f'{recording.name}: {count} frames, {ids} IDs{objects} -> {", ".join(map(str, paths))}'
+        )
         print(summary, file=sys.stderr if outputs.STANDARD_OUTPUT in paths else sys.stdout)
 
     def _stop(self, *_: object) -> None:
@@ -158,7 +172,7 @@ class _Job:
         inputs = recording.files + [Path(name) for name in [*named, self.options.params] if name]
         for path in paths:
             outputs.check_output(path, inputs)
-            if outputs.is_video(path) and not recording.has_images:
+            if outputs.is_video(path) and not (recording.has_images or self.options.world):
                 raise InputError(
                     f"'{path}' needs images to draw on; track the video with --detections, "
                     'or a bag with --image-topic'

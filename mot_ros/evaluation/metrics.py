@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
@@ -80,14 +80,18 @@ class _Frame(NamedTuple):
         return chosen[self.pairs] & (gain > _EPSILON)
 
 
-def score(truth: Sequence[Objects], result: Sequence[Objects]) -> Score:
-    """Compare two sequences of equal length, frame by frame."""
+def score(
+    truth: Sequence[Objects],
+    result: Sequence[Objects],
+    similarity: Callable[[Array, Array], Array] = iou,
+) -> Score:
+    """Compare two sequences of equal length, frame by frame. `similarity` is from 0 to 1."""
     true_ids, true_lengths = _number(truth)
     result_ids, result_lengths = _number(result)
     frames = []
     for index, (true, found) in enumerate(zip(truth, result, strict=True)):
         if len(true.ids) and len(found.ids):
-            overlap = iou(true.xyxy[:, None], found.xyxy[None])
+            overlap = similarity(true.xyxy[:, None], found.xyxy[None])
             pairs = Pairs(*overlap.nonzero())
             frames.append(_Frame(true_ids[index], result_ids[index], pairs, overlap[pairs]))
     totals = int(true_lengths.sum()), int(result_lengths.sum())

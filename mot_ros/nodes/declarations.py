@@ -59,7 +59,8 @@ class Declarations:
                 self._node.undeclare_parameter(name)
         for name, spec in specs.items():
             if self._specs.get(name) != spec:
-                value = (list(values[name]) or ['']) if spec.default == () else values[name]
+                is_list = isinstance(spec.default, tuple)
+                value = (list(values[name]) or ['']) if is_list else values[name]
                 self._node.declare_parameter(name, value, _describe(spec), ignore_override=True)
         self._declaring = False
         self._specs, self.values = specs, values

@@ -1,32 +1,32 @@
-"""locator_node: tracks and depth in, positions and velocities in metres out."""
+"""locator_node: tracks and a range sensor in, positions and velocities in metres out."""
 
-from typing import TYPE_CHECKING
+from functools import partial
 
-from sensor_msgs.msg import CameraInfo, Image, MultiDOFJointState
+from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
 from vision_msgs.msg import Detection3DArray
-from visualization_msgs.msg import MarkerArray
 
 from mot_ros.errors import InputError
-from mot_ros.geometry import Camera, Pose
+from mot_ros.geometry import Camera
 from mot_ros.locator import Locator, LocatorParams
 from mot_ros.messages.detections import Header
-from mot_ros.messages.images import to_metres
-from mot_ros.nodes import located_messages
+from mot_ros.messages.objects import Boxes3D, encode_boxes, encode_view
 from mot_ros.nodes.base import BURST, ProcessingNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
-from mot_ros.nodes.wire import BOXES, Received
+from mot_ros.nodes.located_messages import BoxOutputs
+from mot_ros.nodes.transforms import Transforms
+from mot_ros.nodes.wire import BOXES, IMAGES, Received
+from mot_ros.sensors import NO_READING, Reading, Rig
 from mot_ros.settings import Group
-from mot_ros.types import Array
+from mot_ros.vision.ranges import Ranges
 
-if TYPE_CHECKING:
-    from mot_ros.nodes.transforms import Transforms
+_SENSORS = {'depth': IMAGES, 'points': [PointCloud2], 'scan': [LaserScan]}
 
 
 class LocatorNode(ProcessingNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._transforms: Transforms | None = None
+        self._transforms = Transforms(self)
         self.offer_reset(self._reset)
 
     def groups(self, values: Values) -> list[Group]:
@@ -36,77 +36,76 @@ class LocatorNode(ProcessingNode):
         self._locator = Locator(params := LocatorParams.pick(values))
         if params.range_from == 'ground' and not params.target_frame:
             raise InputError('range_from: ground needs a target_frame whose z points up; set one')
-        if params.target_frame:
-            try:
-                from mot_ros.nodes.transforms import Transforms
-            except ImportError as error:
-                raise InputError(f'target_frame needs tf2_ros ({error}); install it') from None
-            self._transforms = Transforms(self, params.target_frame)
-        self._info: Received | None = None
-        self._shown: set[str] = set()
-        self._boxes = self.output(Detection3DArray, 'tracks_3d', BURST)
-        self._states = self.output(MultiDOFJointState, 'track_states', BURST)
-        self._markers = self.output(MarkerArray, 'track_markers', 10)
+        is_unregistered = not self.resolve_topic_name('depth_info').endswith('/depth_info')
+        if params.target_frame or params.range_from in ('points', 'scan') or is_unregistered:
+            self._transforms.listen()
+        self._infos: dict[str, Received] = {}
+        self._tracks = BoxOutputs(self, 'tracks_3d', 'track_states', 'track_markers')
+        self._sightings = self.output(Detection3DArray, 'sightings', BURST)
+        self._view = self.output(PointCloud2, f'{self._sightings.topic_name}/view', 30)
 
     def connect(self) -> None:
         self.work_on('tracks', BOXES, queue=BURST)
-        self.listen('camera_info', [CameraInfo], self._keep_info, latched=True)
-        on_ground = self._locator.params.range_from == 'ground'
-        self._depths = None if on_ground else Companion(self, 'depth', [Image])
+        for topic in ('camera_info', 'depth_info'):
+            self.listen(topic, [CameraInfo], partial(self._infos.__setitem__, topic), latched=True)
+        self._sensors = {
+            name: Companion(self, name, kinds)
+            for name, kinds in _SENSORS.items()
+            if self._locator.params.range_from in (name, 'auto')
+        }
 
     def apply(self, values: Values) -> None:
         self._locator.params = LocatorParams.pick(values)
 
     def unload(self) -> None:
-        if self._transforms:
-            self._transforms.close()
-        self._transforms = None
+        self._transforms.close()
 
     def details(self) -> dict[str, object]:
-        return {'tracks': len(self._shown)}
+        return {'tracks': len(self._tracks.shown)}
 
     def process(self, received: Received) -> None:
         tracks, params = received.boxes(), self._locator.params
-        depth = self._depth(tracks.header, received.arrival)
-        if self._info is None:
+        sensor, found = self._find_reading(tracks.header, received.arrival)
+        if 'camera_info' not in self._infos:
             topic = self.resolve_topic_name('camera_info')
             raise InputError(f"nothing has come on {topic}; remap it to the camera's CameraInfo")
-        info = self._info.message()
-        camera, pose = Camera.from_message(info, params.rectified), Pose()
+        info = self._infos['camera_info'].message()
         header = Header(tracks.header.nanoseconds, tracks.header.frame_id or info.header.frame_id)
-        if self._transforms:
-            pose = self._transforms.camera_pose(header, received.arrival)
-            header = header._replace(frame_id=self._transforms.target)
-        located = self._locator(tracks, camera, pose, depth, self._on_ground())
+        lookup = partial(self._transforms.lookup, arrival=received.arrival)
+        rig = Rig(header, Camera.from_message(info, params.rectified), lookup, params.target_frame)
+        pose, on_ground = rig.pose(), sensor == 'ground'
+        ranges = None if on_ground else self._ranges(rig, sensor, found)
+        fix = self._locator.locate(tracks, rig.camera, pose, ranges, on_ground)
 
-        self._boxes.publish(located_messages.boxes(header, located))
-        self._states.publish(located_messages.states(header, located))
-        before, self._shown = self._shown, {entry.id for entry in located}
-        if self._markers.get_subscription_count():
-            self._markers.publish(located_messages.markers(header, located, before - self._shown))
+        header = rig.result_header()
+        self._tracks.publish(Boxes3D.of_tracks(header, fix.tracks))
+        # Without its sensor the locator is blind, which the world must not take for an empty room.
+        if on_ground or ranges:
+            if self._view.get_subscription_count():
+                self._view.publish(encode_view(header, fix.view()))
+            if self._sightings.get_subscription_count():
+                self._sightings.publish(encode_boxes(Boxes3D.of_sightings(header, fix.sightings)))
 
-    def _on_ground(self) -> bool:
-        if self._depths is None:
-            return True
-        may_choose = self._locator.params.range_from == 'auto' and self._transforms is not None
-        return may_choose and not self._depths.has_spoken
+    def _find_reading(self, header: Header, arrival: float) -> tuple[str, Received | None]:
+        """What gives distance now, and its message for this image."""
+        params, sensors = self._locator.params, self._sensors
+        if not sensors:
+            return 'ground', None
+        name = next((name for name in sensors if sensors[name].has_spoken), next(iter(sensors)))
+        found = sensors[name].find(header, arrival, params.depth_tolerance)
+        may_choose = params.range_from == 'auto' and params.target_frame
+        return ('ground' if may_choose and not sensors[name].has_spoken else name), found
 
-    def _depth(self, header: Header, arrival: float) -> Array | None:
-        if self._depths is None:
-            return None
-        found = self._depths.find(header, arrival, self._locator.params.depth_tolerance)
+    def _ranges(self, rig: Rig, sensor: str, found: Received | None) -> Ranges | None:
         try:
-            if found:
-                return to_metres(found.message())
-            cause = 'no image is near the stamp of the tracks; check the topic and depth_tolerance'
+            if found is None:
+                raise InputError(NO_READING)
+            info = self._infos.get('depth_info')
+            reading = Reading(sensor, found.header(), found.message())
+            return rig.ranges(reading, info.message() if info else None)
         except InputError as error:
-            cause = str(error)
-        if not self._on_ground():
-            self.health.degraded(f'{self._depths.name}: {cause}')
-        return None
-
-    def _keep_info(self, received: Received) -> None:
-        self._info = received
+            self.health.degraded(f'{self._sensors[sensor].name}: {error}')
+            return None
 
     def _reset(self) -> None:
         self._locator = Locator(self._locator.params)

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from rclpy.duration import Duration
@@ -22,6 +23,7 @@ from mot_ros.messages.images import fill_image
 from mot_ros.nodes.declarations import Declarations
 from mot_ros.nodes.graph import is_fed
 from mot_ros.nodes.inputs import Input, type_name
+from mot_ros.nodes.side_topics import SidePlayer
 from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
 from mot_ros.recordings.addresses import public_name
 from mot_ros.recordings.frames import Frame, Recording
@@ -34,6 +36,7 @@ _KINDS = {type_name(kind): kind for kind in (*IMAGES, *BOXES)}
 # Seconds without a change in the graph, for DDS to connect both ends of each link. Lock-step may
 # lose nothing, so it also outwaits the 3 s after which a missed announcement is repeated.
 _SETTLE, _LOCKSTEP_SETTLE = 1.0, 3.5
+_METRES_PATIENCE = 5.0  # seconds; a frame without its depth or transform gets no answer in metres
 _DRAIN = 2.0  # seconds for the last frame to get through
 
 log = logging.getLogger(__name__)
@@ -63,6 +66,7 @@ class PlayerNode(Node):
         self._publisher: Any = None
         self._answered: int | None = None
         self._answers = None
+        self._side: SidePlayer | None = None
         if self.params.lockstep:
             # An image may be the answer too, so that a run can wait for `tracks_image`.
             self._answers = Input(self, 'tracks', (*BOXES, Image), self._note_answer, depth=10)
@@ -72,8 +76,11 @@ class PlayerNode(Node):
         try:
             options = Options(self._fps, prefer_images=True, frame_id=params.frame_id)
             source = os.path.expanduser(self._source)
-            opened = open_input(source, options, params.topic, None, 'topic', self._keep_going)
+            topics = params.topic, None, 'topic'
+            opened = open_input(source, options, *topics, self._keep_going, params.sensors)
             with opened as (recording, bag):
+                if params.sensors:
+                    self._side = SidePlayer(self, bag, params.sensors, params.answer)
                 if recording.live:
                     self._play_camera(recording)
                 else:
@@ -103,6 +110,8 @@ class PlayerNode(Node):
             log.info('played %d frames of %s', count, recording.name)
             if not self.params.loop or not count:
                 break
+            if self._side:
+                self._side.rewind()
             self._pause(1 / recording.fps / (self.params.rate or float('inf')))
         if self._publisher and not self._answers:
             self._publisher.wait_for_all_acked(Duration(seconds=_DRAIN))
@@ -138,6 +147,7 @@ class PlayerNode(Node):
         def is_ready() -> bool:
             nonlocal seen, since
             links = [self._publisher.get_subscription_count()]
+            links += self._side.links() if self._side else []
             if answers or self.params.wait_for_stack:
                 links.append(is_fed(self, self.resolve_topic_name('tracks'), name))
             if answers:
@@ -154,6 +164,9 @@ class PlayerNode(Node):
                 f'lock-step found no stack from {name} to tracks, with {self.params.listeners} '
                 'listeners; start it, or raise timeout'
             )
+        if self._side:  # the first frame must not overtake its calibration
+            self._side.play_until(frame.time)
+            self._pause(_SETTLE)
 
     def _send(self, frame: Frame, header: Header) -> None:
         if self._clock_out:
@@ -162,6 +175,8 @@ class PlayerNode(Node):
             tick.clock.sec, tick.clock.nanosec = now.sec_nanosec()
             self._clock_out.publish(tick)
         self._answered = None
+        if self._side:
+            self._side.play_until(frame.time)
         if frame.message:
             self._publisher.publish(frame.message[1])
         elif frame.image is not None:
@@ -175,6 +190,10 @@ class PlayerNode(Node):
                 f'frame {frame.number} got no answer on {self._answers.name}; '
                 "see the other nodes' logs, or raise timeout"
             )
+        elif self._side:
+            is_answered = partial(self._side.is_answered, header.nanoseconds)
+            if not self._wait(is_answered, min(_METRES_PATIENCE, self.params.timeout)):
+                log.warning('frame %d got no answer on %s', frame.number, self.params.answer)
 
     def _note_answer(self, received: Received) -> None:
         with suppress(InputError):

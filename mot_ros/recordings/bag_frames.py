@@ -3,7 +3,7 @@
 import itertools
 import logging
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from mot_ros.errors import InputError, one_line
@@ -26,16 +26,18 @@ _MAX_WARNINGS = 5
 log = logging.getLogger(__name__)
 
 
-def topics_of(bag: Bag, kinds: tuple[str, ...]) -> list[str]:
+def topics_of(bag: Bag, kinds: tuple[str, ...], besides: Collection[str] = ()) -> list[str]:
     """Masks are Images too, but no camera's."""
     masks = {shape_topics(bag, topic).get('masks') for topic in bag.topics}
-    topics = bag.topics.keys() - masks
+    topics = bag.topics.keys() - masks - {*besides, *(f'/{name}' for name in besides)}
     return sorted(t for t in topics if bag.topics[t].msgtype in kinds and bag.counts[t])
 
 
-def choose_topic(bag: Bag, kinds: tuple[str, ...], chosen: str | None, option: str) -> str:
+def choose_topic(
+    bag: Bag, kinds: tuple[str, ...], chosen: str | None, option: str, besides: Collection[str] = ()
+) -> str:
     """The topic that was asked for, or the only candidate."""
-    candidates = topics_of(bag, kinds)
+    candidates = topics_of(bag, kinds, besides)
     named = [topic for topic in candidates if not chosen or topic.strip('/') == chosen.strip('/')]
     if len(named) == 1:
         return named[0]

@@ -12,6 +12,8 @@ from mot_ros import messages
 IMAGE = 'sensor_msgs/msg/Image'
 COMPRESSED_IMAGE = 'sensor_msgs/msg/CompressedImage'
 DETECTIONS = 'vision_msgs/msg/Detection2DArray'
+OBJECTS = 'vision_msgs/msg/Detection3DArray'
+STATES = 'sensor_msgs/msg/MultiDOFJointState'
 _HEADER = 'std_msgs/msg/Header'
 
 

@@ -21,7 +21,7 @@ from mot_ros.errors import one_line
 from mot_ros.messages import cdr
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.messages.shapes import PREFIXES, SHAPE_MESSAGES
-from mot_ros.recordings import bag_types
+from mot_ros.recordings import bag_types, placed_outputs
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_salvage import Message
 from mot_ros.recordings.bag_shapes import type_of
@@ -30,7 +30,7 @@ from mot_ros.types import Array
 
 STORAGES = {'': StoragePlugin.MCAP, '.mcap': StoragePlugin.MCAP, '.db3': StoragePlugin.SQLITE3}
 _BOXES = ('detections', 'tracks')
-_RESULTS = {f'/{name}' for name in _BOXES}
+_RESULTS = {f'/{name}' for name in (*_BOXES, *placed_outputs.TOPICS)}
 _RESULTS |= {f'/{PREFIXES[name]}{shape}' for name in _BOXES for shape in SHAPE_MESSAGES}
 _FORMAT_VERSION = 8  # the last whose QoS metadata Humble can parse
 _UNKNOWN_HASH = 'RIHS01_' + '0' * 64
@@ -51,7 +51,13 @@ class BagFile:
     It also takes the messages of `source`, or with `keep_images` the frames' pictures.
     """
 
-    def __init__(self, path: Path, source: Bag | None = None, keep_images: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        source: Bag | None = None,
+        keep_images: bool = False,
+        cameras: tuple[str, ...] = (),
+    ) -> None:
         self._path = path
         storage = STORAGES[path.suffix.lower()]
         # A name without the characters that rosbags would put into an SQLite URI.
@@ -67,26 +73,26 @@ class BagFile:
             self._input = source.messages(self._copies)
         self._next = next(self._input, None)
         self._image = self._add('/image', bag_types.IMAGE) if keep_images else None
-        taken, self._prefix = self._copies.keys() & _RESULTS, ''
-        while self._copies.keys() & {self._prefix + topic for topic in _RESULTS}:
+        taken = self._copies.keys() & {
+            f'/{name}'.rstrip('/') + t for name in ('', *cameras) for t in _RESULTS
+        }
+        self._prefix, self._results = '', dict[str, Connection]()
+        while any(self._prefix + topic in self._copies for topic in taken):
             self._prefix += '/new'
         if taken:
             log.warning('the input has %s, so results go under %s', min(taken), self._prefix)
-        self._results = {
-            name: self._add(f'{self._prefix}/{name}', bag_types.DETECTIONS) for name in _BOXES
-        }
 
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
         self._copy_until(frame.time)
         if self._image and frame.image is not None:
             self._writer.write(self._image, frame.time, _image_bytes(frame.header, frame.image))
         for name, boxes in zip(_BOXES, (detections, tracks), strict=True):
-            self._writer.write(self._results[name], frame.time, cdr.encode(boxes))
+            self._put(f'{frame.camera}/{name}', bag_types.DETECTIONS, cdr.encode(boxes), frame.time)
             for shape in sorted(SHAPE_MESSAGES.keys() & boxes.boxes.shapes()):
                 topic, data = PREFIXES[name] + shape, SHAPE_MESSAGES[shape].encode(boxes)
-                if topic not in self._results:
-                    self._results[topic] = self._add(f'{self._prefix}/{topic}', type_of(shape))
-                self._writer.write(self._results[topic], frame.time, data)
+                self._put(f'{frame.camera}/{topic}', type_of(shape), data, frame.time)
+        for message in placed_outputs.bag_messages(frame):
+            self._put(*message, frame.time)
 
     def close(self) -> None:
         self._copy_until(2**63)
@@ -96,6 +102,11 @@ class BagFile:
 
     def abort(self) -> None:
         self._writer.abort()
+
+    def _put(self, topic: str, kind: str, data: bytes, time: int) -> None:
+        if topic not in self._results:
+            self._results[topic] = self._add(f'{self._prefix}/{topic.lstrip("/")}', kind)
+        self._writer.write(self._results[topic], time, data)
 
     def _add(self, topic: str, kind: str) -> Connection:
         types = bag_types.standard_types()

@@ -3,11 +3,25 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from mot_ros.geometry import Pose
+from mot_ros.locator import Located
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.types import Array
+from mot_ros.world import Objects
 
 DEFAULT_FPS = 30.0
+
+
+class Placed(NamedTuple):
+    """What is known in metres after a frame."""
+
+    header: Header
+    tracks: list[Located]
+    pose: Pose | None = None  # the camera's
+    world_header: Header = Header(0)
+    objects: Objects | None = None
 
 
 @dataclass(frozen=True)
@@ -18,6 +32,8 @@ class Frame:
     detections: BoxArray | None = None
     log_time: int | None = None  # when a bag recorded it, in nanoseconds
     message: tuple[str, bytes] | None = None  # a bag's type name and CDR bytes
+    camera: str = ''  # its name, in a run of several
+    placed: Placed | None = None
 
     @property
     def time(self) -> int:
@@ -35,3 +51,4 @@ class Recording:
     files: list[Path] = field(default_factory=list)  # what no output may replace
     image_size: tuple[int, int] | None = None  # width and height, where seqinfo.ini gives them
     live: bool = False  # a camera, which has no end
+    cameras: tuple[str, ...] = ()  # their names, if there are several

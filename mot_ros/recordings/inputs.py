@@ -1,6 +1,6 @@
 """Opens whatever the user points at as a Recording."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -21,10 +21,12 @@ def open_input(
     image_topic: str | None = None,
     topic_option: str = '--topic',
     keep_going: Callable[[], bool] = lambda: True,
+    sensors: Collection[str] = (),
 ) -> Iterator[tuple[Recording, Bag | None]]:
     """The recording, and the bag that it comes from, if any.
 
     Text may also name a camera or a URL. A camera's frames end when `keep_going` says no.
+    A bag's topics in `sensors` are not taken for cameras'.
     """
     source, path = str(path), Path(path)
     is_device = cameras.is_camera(source) and not (path.is_file() or path.is_dir())
@@ -42,11 +44,12 @@ def open_input(
     if options.detections:
         raise InputError('a bag brings its own detections; drop --detections')
     with Bag(path) as bag:
-        images_only = options.prefer_images and not topic and topics_of(bag, IMAGES)
+        images = topics_of(bag, IMAGES, sensors)
+        images_only = options.prefer_images and not topic and images
         kinds = IMAGES if images_only else (*IMAGES, DETECTIONS)
-        topic = choose_topic(bag, kinds, topic, topic_option)
-        if image_topic or len(topics_of(bag, IMAGES)) == 1:
-            image_topic = choose_topic(bag, IMAGES, image_topic, '--image-topic')
+        topic = choose_topic(bag, kinds, topic, topic_option, sensors)
+        if image_topic or len(images) == 1:
+            image_topic = choose_topic(bag, IMAGES, image_topic, '--image-topic', sensors)
         yield open_topic(bag, topic, image_topic), bag
 
 

@@ -11,18 +11,21 @@ import numpy as np
 from mot_ros.errors import InputError, one_line
 from mot_ros.files import read_lines
 from mot_ros.messages.detections import NO_POSE, BoxArray, Header
-from mot_ros.recordings.frames import Frame
+from mot_ros.recordings.frames import Frame, Placed
+from mot_ros.recordings.placed_outputs import in_metres
 from mot_ros.types import Detections, Patch
 
 
-def format_frame(number: int, tracks: BoxArray) -> str:
+def format_frame(number: int, tracks: BoxArray, placed: Placed | None = None) -> str:
     header = tracks.header
-    record = {
+    record: dict[str, Any] = {
         'frame': number,
         'stamp': header.seconds,
         'frame_id': header.frame_id,
         'tracks': [_track(track_id, tracks.boxes, row) for row, track_id in enumerate(tracks.ids)],
     }
+    if placed:
+        record |= in_metres(placed)
     return json.dumps(record, ensure_ascii=False) + '\n'
 
 

@@ -13,6 +13,7 @@ from mot_ros.recordings import jsonl, mot_text
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_writer import STORAGES, BagFile
 from mot_ros.recordings.frames import Frame, Recording
+from mot_ros.recordings.placed_outputs import WorldPictures
 from mot_ros.recordings.video_writer import VIDEO_CODECS, VideoFile
 from mot_ros.vision.drawing import Painter
 
@@ -20,7 +21,7 @@ Write = Callable[[Frame, BoxArray, BoxArray], object]  # a frame, its detections
 
 STANDARD_OUTPUT = Path('-')  # takes JSON Lines
 
-_TEXT_FORMATS = {
+_TEXT_FORMATS: dict[str, Callable[..., str]] = {
     '.txt': mot_text.format_frame,
     '.csv': mot_text.format_frame,
     '.jsonl': jsonl.format_frame,
@@ -108,8 +109,10 @@ class _Sink(Protocol):
 
 def _open_sink(path: Path, recording: Recording, keep_input: bool, source: Bag | None) -> _Sink:
     if names_bag(path):
-        return BagFile(path, source if keep_input else None, keep_input and not source)
-    return _Drawn(path, recording.fps) if is_video(path) else _Text(path)
+        return BagFile(
+            path, source if keep_input else None, keep_input and not source, recording.cameras
+        )
+    return _Drawn(path, recording) if is_video(path) else _Text(path)
 
 
 def _abort(sink: _Sink) -> None:
@@ -124,12 +127,13 @@ class _Text:
         self.close = self.abort = self._file.close
 
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
-        self._file.write(self._format(frame.number, tracks))
+        more = [frame.placed] if self._format is jsonl.format_frame else []
+        self._file.write(self._format(frame.number, tracks, *more))
 
 
 class _Printed:
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
-        sys.stdout.buffer.write(jsonl.format_frame(frame.number, tracks).encode())
+        sys.stdout.buffer.write(jsonl.format_frame(frame.number, tracks, frame.placed).encode())
         sys.stdout.buffer.flush()
 
     def close(self) -> None:
@@ -139,14 +143,19 @@ class _Printed:
 
 
 class _Drawn:
-    def __init__(self, path: Path, fps: float) -> None:
-        self._video, self._paint = VideoFile(path, fps), Painter()
+    def __init__(self, path: Path, recording: Recording) -> None:
+        self._video, self._paint = VideoFile(path, recording.fps), Painter()
+        self._world = WorldPictures(recording.has_images)
         self.close, self.abort = self._video.close, self._video.abort
 
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
-        if frame.image is not None:
+        drawn = None
+        if frame.image is not None and self._world.shows(frame):
             boxes = tracks.boxes
             drawn = self._paint(
                 frame.image, tracks.ids, boxes.xyxy, boxes.class_ids, **boxes.shapes()
             )
+        if frame.placed and frame.placed.objects is not None:
+            drawn = self._world(frame, drawn)
+        if drawn is not None:
             self._video.write(drawn, frame.header.seconds)

@@ -1,0 +1,189 @@
+"""Boxes in metres as columns, and the Detection3DArray and PointCloud2 that carry them."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mot_ros.errors import InputError
+from mot_ros.geometry import Pose
+from mot_ros.messages.cdr import LITTLE_ENDIAN
+from mot_ros.messages.detections import Header, check_name, is_better
+from mot_ros.messages.ranges import cloud_fields
+from mot_ros.types import Array, check_box_count
+from mot_ros.world import Objects, Sightings, View
+from mot_ros.world.types import REMEMBERED
+
+if TYPE_CHECKING:
+    from mot_ros.locator import Located
+
+_UNKNOWN_ANGLE = np.pi**2 / 3  # the variance of an angle that could be anything
+_VIEW_FIELDS = 'x', 'y', 'z', 'vp_x', 'vp_y', 'vp_z'  # PCL's point with a viewpoint
+_FLOAT32 = 7  # as a PointField names it
+
+
+class Boxes3D(NamedTuple):
+    header: Header
+    ids: Sequence[str]
+    names: Sequence[str]
+    scores: Array
+    positions: Array
+    covariances: Array
+    sizes: Array
+    yaws: Array
+    velocities: Array
+    ages: Array  # seconds since a remembered box was seen, and 0 for the others
+
+    @classmethod
+    def of_tracks(cls, header: Header, tracks: Sequence[Located]) -> Boxes3D:
+        def column(name: str, *shape: int) -> Array:
+            return np.reshape([getattr(track, name) for track in tracks], (len(tracks), *shape))
+
+        labels, zeros = ([t.id for t in tracks], [t.name for t in tracks]), np.zeros(len(tracks))
+        places = column('position', 3), column('covariance', 3, 3), column('size', 3), zeros
+        return cls(header, *labels, column('score'), *places, column('velocity', 3), zeros)
+
+    @classmethod
+    def of_sightings(cls, header: Header, seen: Sightings) -> Boxes3D:
+        labels = seen.track_ids.tolist(), seen.class_ids.tolist(), seen.scores
+        places = seen.positions, seen.covariances, seen.sizes, seen.yaws
+        return cls(header, *labels, *places, np.zeros((len(seen), 3)), np.zeros(len(seen)))
+
+    @classmethod
+    def of_objects(cls, header: Header, objects: Objects) -> Boxes3D:
+        labels = list(map(str, objects.ids)), list(map(str, objects.class_ids)), objects.scores
+        places = objects.positions, objects.covariances, objects.sizes, objects.yaws
+        ages = objects.unseen * (objects.states == REMEMBERED)
+        return cls(header, *labels, *places, objects.velocities, ages)
+
+    def quaternions(self) -> Array:
+        half = self.yaws / 2
+        return np.column_stack([np.zeros((len(half), 2)), np.sin(half), np.cos(half)])
+
+
+def world_header(latest: Header, objects: Objects) -> Header:
+    """That of the message that was taken in, with the world's stamp if the message was late."""
+    is_current = abs(objects.stamp - latest.seconds) < 1e-6 or not latest.nanoseconds
+    return latest if is_current else latest._replace(nanoseconds=round(objects.stamp * 1e9))
+
+
+def encode_boxes(boxes: Boxes3D) -> bytes:
+    """A Detection3DArray. A remembered box has the stamp of its last sighting."""
+    header, count = boxes.header, len(boxes.ids)
+    spreads = np.tile(_UNKNOWN_ANGLE * np.eye(6), (count, 1, 1))
+    spreads[:, :3, :3] = boxes.covariances
+    poses = np.hstack([boxes.positions, boxes.quaternions()])
+    numbers = np.column_stack([boxes.scores, poses, spreads.reshape(-1, 36), poses, boxes.sizes])
+    data = _Writer().header(header).put('I', count)
+    for track_id, name, age, row in zip(boxes.ids, boxes.names, boxes.ages, numbers, strict=True):
+        seen = max(header.nanoseconds - round(age * 1e9), min(header.nanoseconds, 0))
+        data.header(Header(seen, header.frame_id)).put('I', 1).text(name)
+        data.put(f'{len(row)}d', *row.tolist()).text(track_id)
+    return bytes(data)
+
+
+def encode_states(boxes: Boxes3D) -> bytes:
+    """A MultiDOFJointState, with the IDs as its joints."""
+    count = len(boxes.ids)
+    data = _Writer().header(boxes.header).put('I', count)
+    for track_id in boxes.ids:
+        data.text(track_id)
+    transforms = np.hstack([boxes.positions, boxes.quaternions()])
+    twists = np.hstack([boxes.velocities, np.zeros((count, 3))])
+    for numbers in (transforms, twists):
+        data.put('I', count)
+        if count:
+            data.put(f'{numbers.size}d', *numbers.ravel().tolist())
+    return bytes(data.put('I', 0))  # no wrenches
+
+
+def encode_cloud(header: Header, points: Array, names: Sequence[str] = 'xyz') -> bytes:
+    """A PointCloud2 of (height, width, fields)."""
+    (height, width, count), raw = points.shape, points.astype('<f4').tobytes()
+    data = _Writer().header(header).put('3I', height, width, count)
+    for number, name in enumerate(names):
+        data.text(name).put('I', 4 * number).put('B', _FLOAT32).put('I', 1)
+    data.put('B', False).put('3I', 4 * count, 4 * count * width, len(raw)).extend(raw)
+    return bytes(data.put('B', bool(np.isfinite(points).all())))
+
+
+def encode_view(header: Header, view: View | None) -> bytes:
+    points = np.zeros((1, 0, len(_VIEW_FIELDS)))
+    if view:
+        points = np.dstack([view.ends, np.broadcast_to(view.origin, view.ends.shape)])
+    return encode_cloud(header, points, _VIEW_FIELDS)
+
+
+def read_view(cloud: Any) -> View | None:
+    points = cloud_fields(cloud, _VIEW_FIELDS).astype(np.float32)
+    if not points.size:
+        return None
+    if not np.isfinite(points[0, 0, 3:]).all():
+        raise InputError('the view has no viewpoint; fill vp_x, vp_y and vp_z')
+    return View(points[0, 0, 3:], points[..., :3])
+
+
+def read_sightings(message: Any, pose: Pose) -> Sightings:
+    """Any package's Detection3DArray, whose frame is at `pose` in the world's."""
+    check_box_count(len(message.detections))
+    rows = [_read_detection(detection) for detection in message.detections]
+    if not rows:
+        return Sightings([], [])
+    ids, names, *numbers = zip(*rows, strict=True)
+    scores, positions, quaternions, sizes, covariances = (np.array(n, float) for n in numbers)
+    with np.errstate(all='ignore'):
+        lengths = np.linalg.norm(quaternions, axis=1)
+        quaternions[~(np.isfinite(lengths) & (lengths > 0))] = 0, 0, 0, 1
+        axes = pose.rotation @ Rotation.from_quat(quaternions).as_matrix()
+        # A box in a camera's frame may have any of its axes upright.
+        order = (np.abs(axes[:, 2]).argmax(axis=1)[:, None] + (1, 2, 0)) % 3
+        heading = axes[np.arange(len(rows)), :, order[:, 0]]
+        return Sightings(
+            pose.from_camera(positions),
+            np.where(scores == 0, 1.0, scores),  # left unset
+            names,
+            np.take_along_axis(sizes, order, axis=1),
+            pose.rotation @ covariances.reshape(-1, 6, 6)[:, :3, :3] @ pose.rotation.T,
+            yaws=np.arctan2(heading[:, 1], heading[:, 0]),
+            track_ids=ids if len(set(ids)) == len(ids) else None,
+        )
+
+
+def _read_detection(detection: Any) -> tuple[Any, ...]:
+    name, score, covariance, box = '', 1.0, np.zeros(36), detection.bbox
+    position = centre = _xyz(box.center.position)
+    for index, result in enumerate(detection.results):
+        if is_better(index, result.hypothesis.score, score):
+            name, score = result.hypothesis.class_id, result.hypothesis.score
+            covariance = result.pose.covariance
+            position = centre if any(centre) else _xyz(result.pose.pose.position)
+    quaternion = *_xyz(box.center.orientation), box.center.orientation.w
+    labels = check_name(detection.id), check_name(name)
+    return *labels, score, position, quaternion, _xyz(box.size), covariance
+
+
+def _xyz(vector: Any) -> tuple[float, float, float]:
+    return vector.x, vector.y, vector.z
+
+
+class _Writer(bytearray):
+    """CDR, as cdr.py describes it."""
+
+    def __init__(self) -> None:
+        super().__init__(LITTLE_ENDIAN + b'\0\0')
+
+    def put(self, layout: str, *values: float) -> _Writer:
+        self.extend(bytes((4 - len(self)) % struct.calcsize(layout[-1])))
+        self.extend(struct.pack(f'<{layout}', *values))
+        return self
+
+    def text(self, text: str) -> _Writer:
+        self.put('I', len(encoded := text.encode() + b'\0')).extend(encoded)
+        return self
+
+    def header(self, header: Header) -> _Writer:
+        return self.put('iI', *header.sec_nanosec()).text(header.frame_id)
