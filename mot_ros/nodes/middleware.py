@@ -72,13 +72,11 @@ def remedy() -> str:
         if _largest_buffer() < _WANTED_BYTES:
             ways.append(f'{sysctl} and restart this node')
     elif _uses('cyclonedds'):
-        size = f'{_WANTED_BYTES >> 20}MiB'
-        ways.append(f'{sysctl} and set SocketReceiveBufferSize to {size} in CYCLONEDDS_URI')
+        size = f'<SocketReceiveBufferSize max="{_WANTED_BYTES >> 20}MiB"/>'
+        ways.append(f'{sysctl} and put {size} into <Internal> in CYCLONEDDS_URI')
     if _uses('fastrtps'):
-        before_kilted = os.environ.get('ROS_DISTRO', 'jazzy') < 'kilted'
-        variable = _FAST_PROFILE_VARIABLES[0 if before_kilted else 1]
         profile = '$(ros2 pkg prefix --share mot_ros)/config/fastdds.xml'
-        ways.append(f'start both the camera and this node with {variable}={profile}')
+        ways.append(f'start both the camera and this node with {_profile_variable()}={profile}')
     return ', or '.join([*ways, 'use a compressed topic'])
 
 
@@ -99,12 +97,18 @@ def _is_ours_to_configure() -> bool:
 def _fast_dds_profile(text: bytes) -> Iterator[None]:
     with tempfile.NamedTemporaryFile(suffix='.xml', buffering=0) as file:
         file.write(text)
-        os.environ.update(dict.fromkeys(_FAST_PROFILE_VARIABLES, file.name))
+        os.environ[_profile_variable()] = file.name
         try:
             yield
         finally:
-            for name in _FAST_PROFILE_VARIABLES:
-                del os.environ[name]
+            del os.environ[_profile_variable()]
+
+
+def _profile_variable() -> str:
+    """Version 3 renamed it, along with the library, and warns of the old name."""
+    old, new = _FAST_PROFILE_VARIABLES
+    loaded = Path('/proc/self/maps')
+    return new if loaded.exists() and b'/libfastdds.so' in loaded.read_bytes() else old
 
 
 def _udp_sockets() -> Iterator[socket.socket]:
