@@ -16,6 +16,7 @@ PARTS = {
     'tuning': "cross-validation of adaptive's numbers",
     'drops': 'the plot of HOTA against dropped frames',
     'speed': 'time and memory, as ratios to the peers',
+    'shapes': "masks, keypoints and turned boxes beside Ultralytics', and their time",
     'latency': 'camera-to-tracks latency over DDS, and idle CPU',
     'soak': 'ten minutes of real nodes, with bad messages mixed in',
 }

@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks import images, peers
 from benchmarks.data import Sequence, hota, load, print_table
+from mot_ros.models.downloads import NAMED_REID_MODELS
 from mot_ros.pipeline import Tracking
 from mot_ros.recordings.sequences import Options, open_recording
 
@@ -25,13 +26,16 @@ def _hota(sequence: Sequence, values: dict[str, Any]) -> float:
 
 def run(shared: Path) -> None:
     osnet = {'reid_model': str(shared / 'models' / 'osnet_x0_25_msmt17.onnx')}
+    retail = {'reid_model': str(shared / 'models' / NAMED_REID_MODELS['person-reid'].filename)}
     deepsort = {'algorithm': 'deepsort'}
     setups: dict[str, dict[str, Any]] = {
         'adaptive, colours': {'use_appearance': True},
         'adaptive, OSNet': {'use_appearance': True} | osnet,
+        'adaptive, person-reid': {'use_appearance': True} | retail,
         'botsort': {'algorithm': 'botsort'},
         'deepsort, colours': deepsort,
         'deepsort, OSNet': deepsort | osnet,
+        'deepsort, person-reid': deepsort | retail,
         "deepsort, OSNet, the original's settings": deepsort | osnet | ORIGINAL_DEEPSORT,
     }
     sequences = [load(shared, name)[0] for name in SETS]
