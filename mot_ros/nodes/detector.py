@@ -10,6 +10,7 @@ from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.nodes.base import BURST
 from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.declarations import Values
+from mot_ros.nodes.shapes import ShapeOutputs
 from mot_ros.nodes.wire import IMAGES, Received, publish_boxes
 from mot_ros.pipeline import detect
 from mot_ros.settings import Group
@@ -33,6 +34,8 @@ class DetectorHooks(CameraNode):
         provider = detector.network.provider
         log.info('%s (%s) runs on %s', detector.params.model, detector.model_format, provider)
         self._detections = self.output(Detection2DArray, 'detections', BURST)
+        self._shapes = ShapeOutputs(self, 'detections')
+        self._shapes.offer(detector.shapes)
         self._labels = self.output(LabelInfo, 'label_info', _LATCHED)
         self._publish_labels()
 
@@ -53,6 +56,7 @@ class DetectorHooks(CameraNode):
         detections = detect(self._detector, header, image)
         if self._detections.get_subscription_count():
             publish_boxes(self._detections, detections)
+        self._shapes.publish(detections)
         return detections
 
     def _publish_labels(self) -> None:

@@ -1,11 +1,16 @@
 """pipeline_node: detector and tracker in one process, so that an image is decoded once."""
 
+from mot_ros.nodes.declarations import Values
 from mot_ros.nodes.detector import DetectorHooks
 from mot_ros.nodes.tracker import TrackerHooks
 from mot_ros.nodes.wire import IMAGES, Received
 
 
 class PipelineNode(DetectorHooks, TrackerHooks):
+    def load(self, values: Values) -> None:
+        super().load(values)
+        self.track_shapes.offer(self._detector.shapes)
+
     def connect(self) -> None:
         self.work_on('image', IMAGES, queue=1)
 

@@ -9,6 +9,7 @@ from mot_ros.nodes.base import BURST
 from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
+from mot_ros.nodes.shapes import ShapeInputs, ShapeNode, ShapeOutputs
 from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
 from mot_ros.pipeline import Tracking
 from mot_ros.settings import Group, tracking_groups
@@ -30,6 +31,7 @@ class TrackerHooks(CameraNode):
         super().load(values)
         self.tracking = Tracking(values, self._ids)
         self._tracks = self.output(Detection2DArray, 'tracks', BURST)
+        self.track_shapes = ShapeOutputs(self, 'tracks')
 
     def apply(self, values: Values) -> None:
         self.tracking.params = self.tracking.params.pick(values)
@@ -48,18 +50,22 @@ class TrackerHooks(CameraNode):
         }
 
     def track(self, detections: BoxArray, image: Array | None) -> None:
-        publish_boxes(self._tracks, self.tracking(detections, image))
+        tracks = self.tracking(detections, image)
+        publish_boxes(self._tracks, tracks)
+        self.track_shapes.publish(tracks)
 
 
-class TrackerNode(TrackerHooks):
+class TrackerNode(TrackerHooks, ShapeNode):
     def connect(self) -> None:
         self.work_on('detections', BOXES, queue=BURST)
+        self._shapes = ShapeInputs(self, 'detections', is_wanted=self.track_shapes.is_wanted)
+        self.keep_doing(lambda: self.track_shapes.offer(self._shapes.on_offer()))
         self._images = (
             Companion(self, 'image', IMAGES) if self.tracking.params.needs_images else None
         )
 
     def process(self, received: Received) -> None:
-        detections, image = received.boxes(), None
+        detections, image = self._shapes.attach(received.boxes(), received.arrival), None
         if self._images:
             otherwise = 'Tracking goes on by motion alone.'
             image = self._images.image(detections.header, received.arrival, otherwise)
