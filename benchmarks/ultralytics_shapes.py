@@ -33,17 +33,25 @@ class Agreement(NamedTuple):
     distances: list[float]  # of corners and joints, in pixels
 
 
+class _RoundedAlike(Detector):
+    """Divides by 255 as Ultralytics does. An untrained network blows the last bit up to a pixel."""
+
+    def _infer(self, batch: Array) -> Any:
+        return super()._infer((batch * 255).round() / np.float32(255))
+
+
 def compare_all(models: list[Path], frames: list[Array]) -> list[Agreement]:
-    return [_compare(model, frames, _LEAST_SCORE, 300) for model in models]
+    return [_compare(Detector(m, score_threshold=_LEAST_SCORE), frames) for m in models]
 
 
 def compare_untrained(
     names: list[str], folder: Path, frames: list[Array]
 ) -> dict[str, list[Agreement]]:
     """Of each network, a plain export and one that needs no suppression."""
+    limits = {'score_threshold': _UNTRAINED_SCORE, 'max_detections': _UNTRAINED_BOXES}
     return {
         name: [
-            _compare(_export(name, nms, folder, frames), frames, _UNTRAINED_SCORE, _UNTRAINED_BOXES)
+            _compare(_RoundedAlike(_export(name, nms, folder, frames), **limits), frames)
             for nms in (None, not name.startswith('yolo26'))
         ]
         for name in names
@@ -68,9 +76,9 @@ def _export(name: str, nms: bool | None, folder: Path, frames: list[Array]) -> P
     return Path(model.export(format='onnx', nms=nms, **options))
 
 
-def _compare(path: Path, frames: list[Array], least_score: float, most: int) -> Agreement:
-    detector = Detector(path, device='cpu', score_threshold=least_score, max_detections=most)
-    model, counts, mask_ious, distances = _load(path, detector), np.zeros(3, int), [], []
+def _compare(detector: Detector, frames: list[Array]) -> Agreement:
+    least_score, most = detector.params.score_threshold, detector.params.max_detections
+    model, counts, mask_ious, distances = _load(detector), np.zeros(3, int), [], []
     for frame in frames:
         ours = detector(frame)
         if ours.masks is not None:  # Ultralytics drops a box whose mask is empty
@@ -103,11 +111,12 @@ def _farthest_corner(a: Array, b: Array) -> Array:
     return gaps.min(axis=3).max(axis=2)
 
 
-def _load(path: Path, detector: Detector) -> Any:
+def _load(detector: Detector) -> Any:
     """Ultralytics has no setting for ONNX Runtime's threads, so it is given our session options."""
     import onnxruntime
     from ultralytics import YOLO
 
+    path = detector.params.model
     model = YOLO(path, task=detector.network.metadata['task'])
     model.predict(np.zeros((32, 32, 3), np.uint8), device='cpu')
     options = detector.network._session.get_session_options()
@@ -135,7 +144,7 @@ def frame_times(path: Path, video: Path, threads: int, count: int) -> dict[str, 
         return model.track(image, persist=True, tracker='bytetrack.yaml', device='cpu')
 
     cv2.setNumThreads(threads)
-    frames, model = read_frames(video, count), _load(path, Detector(path, threads=threads))
+    frames, model = read_frames(video, count), _load(Detector(path, threads=threads))
     theirs(frames[0])
     given = model.predictor.model.backend.session.get_session_options().intra_op_num_threads
     assert given == threads, 'Ultralytics has replaced the session'

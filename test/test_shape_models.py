@@ -129,7 +129,7 @@ def last_tracks(path):
 
 
 def test_a_user_of_boxes_decodes_no_mask(tmp_path, mot, monkeypatch):
-    monkeypatch.setattr(shapes, '_mask', lambda *_: pytest.fail('a mask was decoded'))
+    monkeypatch.setattr(shapes._Mixer, 'mask', lambda *_: pytest.fail('a mask was decoded'))
     cv2.imwrite(str(picture := tmp_path / 'a.png'), draw())
     model = write_shape_model(tmp_path / 'm.onnx', 'segment')
     mot('track', picture, '--model', model, '--algorithm', 'iou', '-o', tmp_path / 'out.txt')

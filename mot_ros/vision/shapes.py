@@ -5,8 +5,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import cv2
 import numpy as np
@@ -17,6 +17,7 @@ from mot_ros.types import NO_PATCH, Array, Masks, Patch
 from mot_ros.vision.layouts import Candidates, Output
 
 _BILINEAR = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+_CELL_DIGITS = 3  # so that a rounding error at a cell's edge takes in no further cell
 
 
 def shapes_in(output: Output, extras: Array) -> tuple[str, ...]:
@@ -52,27 +53,41 @@ def read_masks(
     output: Output, extras: Array, to_camera: Array, size: Sequence[int], xyxy: Array
 ) -> Masks:
     """No pixel is computed here, but only when a mask is read."""
-    return Masks(size, partial(_mask, output, extras, to_camera, xyxy.copy()), range(len(xyxy)))
+    assert output.prototypes is not None
+    mixer = _Mixer(output.prototypes, output.input_size, to_camera, size)
+    return Masks(size, partial(mixer.mask, extras, xyxy.copy()), range(len(xyxy)))
 
 
-def _mask(output: Output, weights: Array, to_camera: Array, xyxy: Array, row: int) -> Patch:
-    """Where the box's weighted sum of the prototypes is positive (YOLACT, Bolya et al. 2019)."""
-    prototypes: Any = output.prototypes
-    left, top, right, bottom = np.ceil(xyxy[row]).astype(int).tolist()
-    width, height = right - left, bottom - top
-    if width <= 0 or height <= 0:
-        return NO_PATCH
-    # From the box's pixels to the prototypes' cells. Both have their value at their centre.
-    cells_a_pixel = np.divide(prototypes.shape[1:], output.input_size)[::-1, None]
-    to_cells = cv2.invertAffineTransform(to_camera) * cells_a_pixel
-    to_cells[:, 2] = _apply(to_cells, np.array([left, top]) + 0.5) - 0.5
-    # Only the cells under the box are summed.
-    ends = np.sort(_apply(to_cells, np.array([[0, 0], [width, height]])), axis=0)
-    (x1, y1), (x2, y2) = np.floor(ends).astype(int).clip(0, np.array(prototypes.shape[:0:-1]) - 1)
-    sums = np.einsum('k,kyx->yx', weights[row], prototypes[:, y1 : y2 + 2, x1 : x2 + 2])
-    to_cells[:, 2] -= x1, y1
-    sums = cv2.warpAffine(sums, to_cells, (width, height), None, _BILINEAR, cv2.BORDER_REPLICATE)
-    return Patch(sums > 0, left, top)
+@dataclass(frozen=True)
+class _Mixer:
+    """A mask is where its box's weighted sum of the prototypes is positive (Bolya et al. 2019)."""
+
+    prototypes: Array
+    input_size: tuple[int, int]
+    to_camera: Array
+    size: Sequence[int]
+
+    def mask(self, weights: Array, xyxy: Array, row: int) -> Patch:
+        left, top, right, bottom = np.ceil(xyxy[row]).astype(int).tolist()
+        if right <= left or bottom <= top:
+            return NO_PATCH
+        cells_a_pixel = np.divide(self.prototypes.shape[1:], self.input_size)[::-1, None]
+        to_cells = cv2.invertAffineTransform(self.to_camera) * cells_a_pixel
+        (x1, y1), (x2, y2) = self._cells_around(to_cells, left, top, right, bottom)
+        sums = np.einsum('k,kyx->yx', weights[row], self.prototypes[:, y1:y2, x1:x2])
+        # From the box's pixels to these cells. Both have their value at their centre.
+        to_cells[:, 2] = _apply(to_cells, np.array([left, top]) + 0.5) - 0.5 - (x1, y1)
+        size = right - left, bottom - top
+        sums = cv2.warpAffine(sums, to_cells, size, None, _BILINEAR, cv2.BORDER_REPLICATE)
+        return Patch(sums > 0, left, top)
+
+    def _cells_around(self, to_cells: Array, *xyxy: int) -> Array:
+        """With a margin, but none of the padding, which would wear a mask away at the edge."""
+        corners = np.reshape([xyxy, (0, 0, self.size[1], self.size[0])], (2, 2, 2))
+        box, image = np.sort(_apply(to_cells, corners), axis=1).round(_CELL_DIGITS)
+        starts = np.maximum(box[0] - 1, image[0])
+        ends = np.minimum(box[1] + 1, image[1])
+        return np.array([np.floor(starts), np.ceil(ends)], int)
 
 
 def _apply(affine: Array, points: Array) -> Array:
