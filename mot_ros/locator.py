@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mot_ros.boxes import overlaps
 from mot_ros.geometry import Camera, Pose
 from mot_ros.messages.detections import BoxArray
 from mot_ros.parameters import parameter
 from mot_ros.tracking.clock import StreamClock
-from mot_ros.types import Array, Detections
+from mot_ros.types import Array, Detections, Masks
 from mot_ros.vision import measuring
 from mot_ros.vision.depth import choose_surface, depth_noise, hidden_sides
 from mot_ros.vision.measuring import Measurements
@@ -25,6 +26,8 @@ _INITIAL_SPEED = 2.0  # m/s, as a deviation
 _SIZE_MEMORY = 0.8
 _FORGET_AFTER = 3.0  # seconds past prediction_time
 _LEAST_REACH = 0.25  # m by which a depth may always differ from the predicted one
+_UNTRACKED_SCORE = 0.4  # the least of a detection that is sighted without a track
+_SAME_BOX = 0.6  # IoU
 _MAX_OBJECTS = 1000
 
 
@@ -125,18 +128,27 @@ class Locator:
         pose: Pose,
         ranges: Ranges | None = None,
         on_ground: bool = False,
+        detections: BoxArray | None = None,
     ) -> Fix:
-        """The same from any range sensor, and with what the world needs."""
+        """The same from any range sensor, and with what the world needs.
+
+        The `detections` that no track explains are sighted too: several cameras confirm an object
+        sooner than each can, and a slow camera's tracker loses many.
+        """
         by_id = {tracks.ids[row]: row for row in tracks.boxes.usable().nonzero()[0][:_MAX_OBJECTS]}
         by_id.pop('', None)
         ids, boxes = list(by_id), tracks.boxes[np.array(list(by_id.values()), np.intp)]
+        masks, tracked = boxes.masks, len(ids)
+        if detections:
+            boxes = _with_untracked(boxes, detections.boxes)
+            ids += [''] * (len(boxes) - tracked)
         self._predict(tracks.header.seconds, ids)
 
         with np.errstate(all='ignore'):
             if on_ground:
                 distances = self._from_ground(boxes.xyxy, camera, pose)
             else:
-                distances = self._from_ranges(boxes, camera, pose, ranges)
+                distances = self._from_ranges(boxes.xyxy, masks, camera, pose, ranges)
             rows = (distances.depths <= self.params.max_range).nonzero()[0]
             depths, noise, cut = (column[rows] for column in distances)
             whole = measuring.uncut(
@@ -152,7 +164,7 @@ class Locator:
         labels, track_ids = (boxes.scores[rows], boxes.class_ids[rows]), [ids[row] for row in rows]
         sightings = Sightings(centres, *labels, sizes, covariances, '', yaws, track_ids)
         view = partial(self._view, boxes.xyxy, camera, pose, ranges, on_ground)
-        return Fix(self._report(boxes), sightings, view)
+        return Fix(self._report(boxes[:tracked]), sightings, view)
 
     @property
     def _is_fresh(self) -> Array:
@@ -169,7 +181,9 @@ class Locator:
             memory = _Memory(*moved, memory.extents, memory.sizes, memory.unmeasured + step.seconds)
             kept = (memory.unmeasured <= params.prediction_time + _FORGET_AFTER).nonzero()[0]
             rows = {self._ids[row]: row for row in kept[: 2 * _MAX_OBJECTS].tolist()}
-        self._ids = list(dict.fromkeys([*ids, *rows]))
+        rows.pop('', None)
+        named = set(ids)
+        self._ids = [*ids, *(name for name in rows if name not in named)]
         order = np.array([rows.get(name, -1) for name in self._ids], np.intp)  # -1 takes the blank
         columns = zip(memory, _Memory.blank(1), strict=True)
         self._memory = _Memory(*(np.concatenate(pair)[order] for pair in columns))
@@ -210,20 +224,20 @@ class Locator:
         return _Distances(np.where(cut[:, 3], np.nan, depths), noise, cut)  # no foot, no distance
 
     def _from_ranges(
-        self, boxes: Detections, camera: Camera, pose: Pose, ranges: Ranges | None
+        self, boxes: Array, masks: Masks | None, camera: Camera, pose: Pose, ranges: Ranges | None
     ) -> _Distances:
         depths, noise = np.full((2, len(boxes)), np.nan)
-        cut = measuring.cut_by_edge(boxes.xyxy, camera)
+        cut = measuring.cut_by_edge(boxes, camera)
         if ranges is None:
             return _Distances(depths, noise, cut)
-        for row, box in enumerate(boxes.xyxy):
+        for row, box in enumerate(boxes):
             samples, expected = (
                 ranges.samples(box, self.params.max_range),
-                self._expected(row, pose),
+                self._expected(row, pose, cut[row].any()),
             )
             angle, on_mask = (box[2:] - box[:2]).min() / camera.focal_length, None
-            if boxes.masks is not None:
-                on_mask = _lie_on(boxes.masks[row], box, samples.places)
+            if masks is not None and row < len(masks):
+                on_mask = _lie_on(masks[row], box, samples.places)
             surface = choose_surface(samples, expected, angle, on_mask)
             if surface is None or (expected and not expected[0] <= surface.depth <= expected[1]):
                 continue
@@ -235,7 +249,7 @@ class Locator:
             cut[row] |= hidden_sides(samples, surface.depth, angle)
         return _Distances(depths, noise, cut)
 
-    def _expected(self, row: int, pose: Pose) -> tuple[float, float] | None:
+    def _expected(self, row: int, pose: Pose, is_cut: bool) -> tuple[float, float] | None:
         """The range of depths in which a track should be, if it was measured lately."""
         if not self._is_fresh[row]:
             return None
@@ -243,6 +257,7 @@ class Locator:
         predicted = pose.to_camera(memory.mean[row, :3])[2]
         spread = np.sqrt(ahead @ memory.covariance[row, :3, :3] @ ahead)
         reach = _LEAST_REACH + 3 * (spread + depth_noise(predicted))
+        reach += is_cut * memory.extents[row, 0] / 2  # any part of it may be what is left in view
         return predicted - reach, predicted + reach
 
     def _view(
@@ -252,6 +267,15 @@ class Locator:
         if on_ground:
             return measuring.view_of_ground(boxes, camera, pose, ground, max_range)
         return measuring.view_of(ranges, pose, max_range) if ranges else None
+
+
+def _with_untracked(tracks: Detections, detections: Detections) -> Detections:
+    """The tracks, and after them the detections that are not theirs."""
+    found = detections[(detections.usable() & (detections.scores >= _UNTRACKED_SCORE)).nonzero()[0]]
+    pairs, overlap = overlaps(tracks.xyxy, found.xyxy)
+    rest = found[np.setdiff1d(np.arange(len(found)), pairs.columns[overlap > _SAME_BOX])[:_MAX_OBJECTS]]
+    columns = ((part.xyxy, part.scores, part.class_ids.astype(object)) for part in (tracks, rest))
+    return Detections(*map(np.concatenate, zip(*columns, strict=True)))
 
 
 def _lie_on(mask: Array, box: Array, places: Array) -> Array:

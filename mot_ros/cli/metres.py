@@ -94,7 +94,7 @@ def track_cameras(options: argparse.Namespace, values: dict[str, Any]) -> None:
                     detections = detect(detector, frame.header, frame.image)
                 assert detections
                 tracks = tracking(detections, frame.image)
-                write(place(replace(frame, number=count), tracks), detections, tracks)
+                write(place(replace(frame, number=count), tracks, detections), detections, tracks)
             objects = place.finish()
     summary = f'{whole.name}: {count} frames of {len(cameras)} cameras{objects}'
     stream = sys.stderr if outputs.STANDARD_OUTPUT in options.output else sys.stdout

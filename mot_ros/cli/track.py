@@ -154,7 +154,7 @@ class _Job:
                     detections = detect(detector, frame.header, frame.image)
                 assert detections
                 tracks = tracking(detections, frame.image)
-                write(place(frame, tracks) if place else frame, detections, tracks)
+                write(place(frame, tracks, detections) if place else frame, detections, tracks)
                 count, ids = count + 1, max([ids, *map(int, tracks.ids)])
             if self._stopped and not count:
                 raise KeyboardInterrupt

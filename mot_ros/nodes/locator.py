@@ -8,7 +8,7 @@ from vision_msgs.msg import Detection3DArray
 from mot_ros.errors import InputError
 from mot_ros.geometry import Camera
 from mot_ros.locator import Locator, LocatorParams
-from mot_ros.messages.detections import Header
+from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.messages.objects import Boxes3D, encode_boxes, encode_view
 from mot_ros.nodes.base import BURST, ProcessingNode
 from mot_ros.nodes.companion import Companion
@@ -48,6 +48,7 @@ class LocatorNode(ProcessingNode):
         self.work_on('tracks', BOXES, queue=BURST)
         for topic in ('camera_info', 'depth_info'):
             self.listen(topic, [CameraInfo], partial(self._infos.__setitem__, topic), latched=True)
+        self._detections = Companion(self, 'detections', BOXES, self._wants_detections)
         self._sensors = {
             name: Companion(self, name, kinds)
             for name, kinds in _SENSORS.items()
@@ -75,7 +76,7 @@ class LocatorNode(ProcessingNode):
         rig = Rig(header, Camera.from_message(info, params.rectified), lookup, params.target_frame)
         pose, on_ground = rig.pose(), sensor == 'ground'
         ranges = None if on_ground else self._ranges(rig, sensor, found)
-        fix = self._locator.locate(tracks, rig.camera, pose, ranges, on_ground)
+        fix = self._locator.locate(tracks, rig.camera, pose, ranges, on_ground, self._detected(tracks.header, received.arrival))
 
         header = rig.result_header()
         self._tracks.publish(Boxes3D.of_tracks(header, fix.tracks))
@@ -85,6 +86,17 @@ class LocatorNode(ProcessingNode):
                 self._view.publish(encode_view(header, fix.view()))
             if self._sightings.get_subscription_count():
                 self._sightings.publish(encode_boxes(Boxes3D.of_sightings(header, fix.sightings)))
+
+    def _wants_detections(self) -> bool:
+        """Only for the world, and not beside tracks that do not wait for the detector."""
+        if self.resolve_topic_name('tracks').endswith('/live_tracks'):
+            return False
+        is_offered = self.get_publishers_info_by_topic('detections')
+        return bool(is_offered and self._sightings.get_subscription_count())
+
+    def _detected(self, header: Header, arrival: float) -> BoxArray | None:
+        found = self._detections.find(header, arrival)
+        return found.boxes() if found and found.header() == header else None
 
     def _find_reading(self, header: Header, arrival: float) -> tuple[str, Received | None]:
         """What gives distance now, and its message for this image."""

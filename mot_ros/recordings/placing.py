@@ -27,7 +27,7 @@ class _Station(NamedTuple):
 
 
 class Placing:
-    """`cameras` holds each camera's topics and parameters. With `world`, their objects are fused."""
+    """`cameras` holds each camera's topics and parameters. `world` fuses what they see."""
 
     def __init__(
         self, bag: Bag, cameras: Mapping[str, Mapping[str, Any]], world: WorldParams | None = None
@@ -52,13 +52,13 @@ class Placing:
         self._failed: Counter[str] = Counter()
         self._causes: dict[str, str] = {}
 
-    def __call__(self, frame: Frame, tracks: BoxArray) -> Frame:
+    def __call__(self, frame: Frame, tracks: BoxArray, detections: BoxArray | None = None) -> Frame:
         """The frame, with what is known in metres after it."""
         self._sensors.advance(frame.time)
         placed = Placed(Header(tracks.header.nanoseconds, self._frame_id), [])
         if frame.camera in self._stations:
             try:
-                placed = self._place(frame.camera, tracks)
+                placed = self._place(frame.camera, tracks, detections if self._world else None)
             except InputError as error:
                 self._note(frame.camera, str(error))
         header = self._world_header or placed.header
@@ -73,7 +73,7 @@ class Placing:
             log.warning('%d frames%s were not placed: %s', count, where, self._causes[name])
         return f', {self._last_id} objects' if self._world else ''
 
-    def _place(self, name: str, tracks: BoxArray) -> Placed:
+    def _place(self, name: str, tracks: BoxArray, detections: BoxArray | None) -> Placed:
         locator, topics = self._stations[name]
         params, info = locator.params, self._sensors.info(topics['camera_info'])
         header = Header(tracks.header.nanoseconds, tracks.header.frame_id or info.header.frame_id)
@@ -85,7 +85,7 @@ class Placing:
             self._used[name] += 1
         except InputError as error:
             self._note(name, f'{topics[params.range_from]}: {error}')
-        fix = locator.locate(tracks, camera, pose, ranges, on_ground)
+        fix = locator.locate(tracks, camera, pose, ranges, on_ground, detections)
         if self._world and (on_ground or ranges):
             fix.sightings.source, fix.sightings.view = name, fix.view()
             self._objects = self._world.update(fix.sightings, header.seconds)

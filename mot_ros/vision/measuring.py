@@ -11,7 +11,7 @@ from mot_ros.types import Array
 from mot_ros.vision.ranges import Ranges
 from mot_ros.world import View
 
-_BOX_NOISE = 0.015  # of the box's height
+_BOX_NOISE = 0.02  # of the box's width or height, as the deviation of an edge
 _EDGE = 0.005  # of the picture's size: a box that comes this near to its edge is cut off
 _CUT_NOISE = 0.25  # of the object's extent, along an axis on which it is cut off
 _CENTRE_DEPTH = 0.35  # from the visible side to the centre, in units of the box's shorter side
@@ -27,18 +27,20 @@ class Measurements(NamedTuple):
     extents: Array  # width and height, as the picture has them
     sizes: Array  # along that frame's axes
 
-    def centres(self, pose: Pose, is_level: bool) -> tuple[Array, Array, Array, Array]:
+    def centres(self, pose: Pose, on_ground: bool) -> tuple[Array, Array, Array, Array]:
         """The centres, their covariances, and the sizes and yaws of boxes that face the camera.
 
         No view shows how deep an object is, so its shorter side stands in for that.
         """
-        away = (self.positions - pose.translation) * (1, 1, not is_level)
+        away = (self.positions - pose.translation) * (1, 1, not on_ground)
         away /= np.maximum(np.linalg.norm(away, axis=1, keepdims=True), 1e-9)
         is_on_its_side = abs(pose.rotation[2, 0]) > np.sqrt(0.5)
         width, height = self.extents.T[:: -1 if is_on_its_side else 1]
         deep = np.minimum(width, height)
+        # On the ground it is the foot that was measured, and a slim thing's is under its centre.
+        behind = _CENTRE_DEPTH * deep * (deep / np.maximum(height, 1e-9) if on_ground else 1)
         return (
-            self.positions + _CENTRE_DEPTH * deep[:, None] * away,
+            self.positions + behind[:, None] * away,
             self.covariances + _outer(_CENTRE_NOISE * width[:, None] * away),
             np.column_stack([deep, width, height]),
             np.arctan2(away[:, 1], away[:, 0]),
@@ -95,12 +97,12 @@ def on_ground(
     along = (reach * head).sum(axis=1) / np.maximum((head[:, :2] ** 2).sum(axis=1), 1e-9)
     tallest = 2 * np.maximum(width, np.abs(foot[:, 1] - top[:, 1]) * depths)
     height = np.clip(pose.translation[2] + along * head[:, 2] - base[:, 2], 0, tallest)
-    # Seen from above, an upright thing leans in the picture, so the box's middle is not over its foot.
+    # From above, upright things lean in the picture, so the box's middle is not over the foot.
     centres = pose.to_camera(base + height[:, None] / 2 * (0, 0, 1))
     centres[:, 0] = middle[:, 0] * centres[:, 2]
     extents = np.column_stack([width, height])
     own = pose.rotation @ _across(extents, cut, depths, camera) @ pose.rotation.T
-    covariances = own + _outer(reach * (noise / depths)[:, None])
+    covariances = own + _outer(centres @ pose.rotation.T * (noise / depths)[:, None])
     return Measurements(pose.from_camera(centres), covariances, extents, extents[:, [0, 0, 1]])
 
 
@@ -137,10 +139,10 @@ def _rays(boxes: Array, camera: Camera) -> Array:
 
 def _across(extents: Array, cut: Array, depths: Array, camera: Camera) -> Array:
     """The covariance that comes from the box, in the camera's frame."""
-    jitter = _BOX_NOISE * extents[:, 1] + depths / camera.focal_length
-    variances = np.square(jitter)[:, None].repeat(3, axis=1)
-    variances[:, :2] += (_CUT_NOISE * extents * (cut[:, :2] | cut[:, 2:])) ** 2
-    return variances[..., None] * np.eye(3)
+    variances = (_BOX_NOISE * extents) ** 2 + (depths[:, None] / camera.focal_length) ** 2
+    # The missing part may also be nearer or farther, as with a car that is seen at an angle.
+    variances += (_CUT_NOISE * extents * (cut[:, :2] | cut[:, 2:])) ** 2
+    return variances[:, [0, 1, 0], None] * np.eye(3)
 
 
 def _outer(vectors: Array) -> Array:
