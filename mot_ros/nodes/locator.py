@@ -10,10 +10,11 @@ from mot_ros.geometry import Camera
 from mot_ros.locator import Locator, LocatorParams
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.messages.objects import Boxes3D, encode_boxes, encode_view
-from mot_ros.nodes.base import BURST, ProcessingNode
+from mot_ros.nodes.base import BURST
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
 from mot_ros.nodes.located_messages import BoxOutputs
+from mot_ros.nodes.shapes import ShapeInputs, ShapeNode
 from mot_ros.nodes.transforms import Transforms
 from mot_ros.nodes.wire import BOXES, IMAGES, Received
 from mot_ros.sensors import NO_READING, Reading, Rig
@@ -23,7 +24,7 @@ from mot_ros.vision.ranges import Ranges
 _SENSORS = {'depth': IMAGES, 'points': [PointCloud2], 'scan': [LaserScan]}
 
 
-class LocatorNode(ProcessingNode):
+class LocatorNode(ShapeNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._transforms = Transforms(self)
@@ -48,12 +49,14 @@ class LocatorNode(ProcessingNode):
         self.work_on('tracks', BOXES, queue=BURST)
         for topic in ('camera_info', 'depth_info'):
             self.listen(topic, [CameraInfo], partial(self._infos.__setitem__, topic), latched=True)
-        self._detections = Companion(self, 'detections', BOXES, self._wants_detections)
+        self._detections: Companion | None = None
         self._sensors = {
             name: Companion(self, name, kinds)
             for name, kinds in _SENSORS.items()
             if self._locator.params.range_from in (name, 'auto')
         }
+        self._masks = ShapeInputs(self, 'tracks', ['masks'], lambda _: bool(self._sensors))
+        self.keep_doing(self._listen_for_detections)
 
     def apply(self, values: Values) -> None:
         self._locator.params = LocatorParams.pick(values)
@@ -65,7 +68,7 @@ class LocatorNode(ProcessingNode):
         return {'tracks': len(self._tracks.shown)}
 
     def process(self, received: Received) -> None:
-        tracks, params = received.boxes(), self._locator.params
+        tracks, params = self._masks.attach(received.boxes(), received.arrival), self._locator.params
         sensor, found = self._find_reading(tracks.header, received.arrival)
         if 'camera_info' not in self._infos:
             topic = self.resolve_topic_name('camera_info')
@@ -76,7 +79,8 @@ class LocatorNode(ProcessingNode):
         rig = Rig(header, Camera.from_message(info, params.rectified), lookup, params.target_frame)
         pose, on_ground = rig.pose(), sensor == 'ground'
         ranges = None if on_ground else self._ranges(rig, sensor, found)
-        fix = self._locator.locate(tracks, rig.camera, pose, ranges, on_ground, self._detected(tracks.header, received.arrival))
+        detections = self._detected(tracks.header, received.arrival)
+        fix = self._locator.locate(tracks, rig.camera, pose, ranges, on_ground, detections)
 
         header = rig.result_header()
         self._tracks.publish(Boxes3D.of_tracks(header, fix.tracks))
@@ -87,15 +91,16 @@ class LocatorNode(ProcessingNode):
             if self._sightings.get_subscription_count():
                 self._sightings.publish(encode_boxes(Boxes3D.of_sightings(header, fix.sightings)))
 
-    def _wants_detections(self) -> bool:
+    def _listen_for_detections(self) -> None:
         """Only for the world, and not beside tracks that do not wait for the detector."""
-        if self.resolve_topic_name('tracks').endswith('/live_tracks'):
-            return False
+        if self._detections or self.resolve_topic_name('tracks').endswith('/live_tracks'):
+            return
         is_offered = self.get_publishers_info_by_topic('detections')
-        return bool(is_offered and self._sightings.get_subscription_count())
+        if is_offered and self._sightings.get_subscription_count():
+            self._detections = Companion(self, 'detections', BOXES)
 
     def _detected(self, header: Header, arrival: float) -> BoxArray | None:
-        found = self._detections.find(header, arrival)
+        found = self._detections.find(header, arrival) if self._detections else None
         return found.boxes() if found and found.header() == header else None
 
     def _find_reading(self, header: Header, arrival: float) -> tuple[str, Received | None]:
