@@ -12,6 +12,7 @@ import numpy as np
 
 from mot_ros.errors import InputError
 from mot_ros.limits import MAX_STREAMS
+from mot_ros.live import Following
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.models.session import DeviceParams
 from mot_ros.parameters import parameter
@@ -75,6 +76,7 @@ class Tracking:
             log.info('appearance comes from %s', self._embedder.description)
         elif setup.reid_model:
             log.warning('reid_model is unused: choose deepsort, or set use_appearance')
+        self.following = Following(values)
         self._ids = ids or itertools.count(1)
         self._streams: dict[str, _Stream] = {}
         self._messages = 0
@@ -85,8 +87,14 @@ class Tracking:
         streams = list(self._streams.values())
         return sum(int(np.count_nonzero(stream.tracker.tracks.ids)) for stream in streams)
 
+    @property
+    def is_guided(self) -> bool:
+        """Whether `following` helps the matching. It never depends on who else follows."""
+        return self._kind.takes_followed and self.following.params.detect_period > 0
+
     def reset(self) -> None:
         self._streams = {}
+        self.following.reset()
 
     def __call__(self, detections: BoxArray, image: Array | None = None) -> BoxArray:
         """The frame's tracks. Without the image, the algorithm goes by motion alone."""
@@ -104,9 +112,19 @@ class Tracking:
             stream.camera_motion = CameraMotion()
         stream.tracker.params = params
         tracks = stream.tracker.update(
-            boxes, detections.header.seconds, embeddings=embeddings, camera_motion=motion
+            boxes,
+            detections.header.seconds,
+            embeddings=embeddings,
+            camera_motion=motion,
+            followed=self._followed(detections.header) if self.is_guided else None,
         )
-        return detections.tracked(tracks)
+        result = detections.tracked(tracks)
+        self.following.correct(result, tracks.velocities)
+        return result
+
+    def _followed(self, header: Header) -> dict[int, Array]:
+        expected = self.following.expected(header)
+        return dict(zip(map(int, expected.ids), expected.boxes.xyxy, strict=True))
 
     def _stream(self, header: Header) -> _Stream:
         self._messages += 1

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mot_ros.errors import InputError, unknown
+from mot_ros.live import LiveParams
 from mot_ros.locator import LocatorParams
 from mot_ros.models.providers import DeviceParams
 from mot_ros.parameter_files import EVERY_NODE, ParameterFile, Section, read_file
@@ -52,7 +53,9 @@ class VisualizerParams(Parameters):
 @dataclass(frozen=True)
 class PlayerParams(Parameters):
     source: str = parameter(
-        '', 'A video, image folder, bag or camera (/dev/video0); else the sample video.', fixed=True
+        '',
+        'A video, image folder, bag or camera (0, /dev/video0, rtsp://...); else the sample video.',
+        fixed=True,
     )
     topic: str = parameter('', 'The topic to play, if a bag has several candidates.', fixed=True)
     frame_id: str = parameter('camera', 'frame_id of images that have none.', fixed=True)
@@ -81,13 +84,13 @@ class PlayerParams(Parameters):
 
 ALL_GROUPS: list[Group] = [
     *(NodeParams, DetectorParams, TrackingParams, LocatorParams, VisualizerParams, PlayerParams),
-    *(WorldNodeParams, WorldParams),
+    *(LiveParams, WorldNodeParams, WorldParams),
     *(algorithm.Params for algorithm in ALGORITHMS.values()),
 ]
 
 
 def tracking_groups(values: Mapping[str, Any]) -> list[Group]:
-    return [TrackingParams, ALGORITHMS[TrackingParams.pick(values).algorithm].Params]
+    return [TrackingParams, LiveParams, ALGORITHMS[TrackingParams.pick(values).algorithm].Params]
 
 
 def names_of(groups: Iterable[Group]) -> list[str]:

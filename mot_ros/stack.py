@@ -28,6 +28,7 @@ STACK_ARGUMENTS = {
     'use_sim_time': 'Follow /clock (true or false)',
     'pipeline': 'Run detector and tracker as one process (true or false)',
     'visualize': 'Also publish tracks_image (true or false)',
+    'live': 'Feed the visualizer and the locator from live_tracks (true or false)',
     'detections': "Another package's Detection2DArray topic, in place of our detector",
     'depth': 'Depth topic, raw or compressedDepth; with camera_info, it starts the locator',
     'depth_info': "The depth camera's CameraInfo topic, if depth is not registered",
@@ -107,7 +108,17 @@ def plan_stack(
     if 'params_file' in given:
         check_launch(path, given.get('namespace', ''), names)
     remappings = {topic: given[topic] for topic in _TOPICS if topic in given}
-    return [NodePlan(name, given.get('namespace', ''), files, values, remappings) for name in names]
+    live = {'tracks': 'live_tracks'} if _is_true(given, 'live') else {}
+    return [
+        NodePlan(
+            name,
+            given.get('namespace', ''),
+            files,
+            values,
+            remappings | live if name in ('visualizer', 'locator') else remappings,
+        )
+        for name in names
+    ]
 
 
 def _in_metres(given: Mapping[str, Any], play: bool) -> dict[str, Any]:
@@ -151,7 +162,8 @@ def read_cameras(path: Path, arguments: Mapping[str, Any]) -> dict[str, dict[str
     for name, own in cameras.items():
         if not isinstance(own, dict) or not (own.get('image') or own.get('detections')):
             raise InputError(
-                f"camera '{name}' in '{path}' has no image; give it `image: TOPIC` or `detections: TOPIC`"
+                f"camera '{name}' in '{path}' has no image; "
+                'give it `image: TOPIC` or `detections: TOPIC`'
             )
         merged = (
             {'namespace': name} | defaults | own | {k: v for k, v in arguments.items() if v != ''}

@@ -4,6 +4,7 @@ import json
 import textwrap
 from pathlib import Path
 
+from mot_ros.live import LiveParams, PaceParams
 from mot_ros.locator import LocatorParams
 from mot_ros.models.session import DeviceParams
 from mot_ros.parameters import Spec
@@ -44,8 +45,10 @@ def _own(group: Group, base: Group) -> dict[str, Spec]:
 
 STACK: Sections = {
     'Detector': _own(DetectorParams, DeviceParams),
-    'Tracker': _own(TrackingParams, DeviceParams) | TrackerParams.specs(),
-    'Detector and tracker': DeviceParams.specs(),
+    'Tracker': _own(TrackingParams, DeviceParams)
+    | TrackerParams.specs()
+    | _own(LiveParams, PaceParams),
+    'Detector and tracker': DeviceParams.specs() | PaceParams.specs(),
     'Locator and world': FrameParams.specs(),
     'Locator': _own(LocatorParams, FrameParams),
     'World': _own(WorldNodeParams, FrameParams) | WorldParams.specs(),

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 from mot_ros.cli.options import given_values, progress
 from mot_ros.errors import InputError
 from mot_ros.locator import LocatorParams
+from mot_ros.offline import OfflineStack
 from mot_ros.parameters import as_boolean
-from mot_ros.pipeline import Tracking, detect
 from mot_ros.recordings import outputs
 from mot_ros.recordings.bag import Bag, is_bag
 from mot_ros.recordings.bag_frames import IMAGES, choose_topic, open_topic
@@ -60,8 +60,7 @@ def placing(options: argparse.Namespace, values: dict[str, Any], bag: Bag | None
 
 class _Camera(NamedTuple):
     recording: Recording
-    tracking: Tracking
-    detector: Detector | None
+    stack: OfflineStack
 
 
 def track_cameras(options: argparse.Namespace, values: dict[str, Any]) -> None:
@@ -79,7 +78,9 @@ def track_cameras(options: argparse.Namespace, values: dict[str, Any]) -> None:
     with Bag(Path(options.input)) as bag:
         world = WorldParams.pick(next(iter(settings.values()))) if is_fused else None
         place = Placing(bag, located, world)
-        cameras = {name: _open(bag, name, own, detectors) for name, own in settings.items()}
+        cameras = {
+            name: _open(bag, name, own, detectors, options.delay) for name, own in settings.items()
+        }
         whole = _together(cameras, is_drawn)
         for path in options.output:
             outputs.check_output(path, [*whole.files, options.cameras])
@@ -88,12 +89,7 @@ def track_cameras(options: argparse.Namespace, values: dict[str, Any]) -> None:
         frames, count = itertools.islice(whole.frames(True), options.max_frames or None), 0
         with outputs.open_outputs(options.output, whole, options.keep_input, bag) as write:
             for count, frame in enumerate(progress(frames, whole.name, whole.length), 1):
-                _, tracking, detector = cameras[frame.camera]
-                detections = frame.detections
-                if detector and frame.image is not None:
-                    detections = detect(detector, frame.header, frame.image)
-                assert detections
-                tracks = tracking(detections, frame.image)
+                frame, detections, tracks = cameras[frame.camera].stack(frame)
                 write(place(replace(frame, number=count), tracks, detections), detections, tracks)
             objects = place.finish()
     summary = f'{whole.name}: {count} frames of {len(cameras)} cameras{objects}'
@@ -120,24 +116,29 @@ def _settings(entry: Mapping[str, Any], values: dict[str, Any]) -> dict[str, Any
     return values | from_file | own
 
 
-def _open(bag: Bag, name: str, own: dict[str, Any], detectors: Callable[..., Detector]) -> _Camera:
+def _open(
+    bag: Bag,
+    name: str,
+    own: dict[str, Any],
+    detectors: Callable[..., Detector],
+    delay: float | None,
+) -> _Camera:
     option = f"the entry of camera '{name}'"
     image = choose_topic(bag, IMAGES, own['image'], option) if 'image' in own else None
     if 'detections' in own:
         topic = choose_topic(bag, (DETECTIONS,), own['detections'], option)
-        return _Camera(open_topic(bag, topic, image), Tracking(own), None)
+        return _Camera(open_topic(bag, topic, image), OfflineStack(own, None, delay))
     assert image
     detector = detectors(*vars(DetectorParams.pick(own)).items())
-    return _Camera(open_topic(bag, image), Tracking(own), detector)
+    return _Camera(open_topic(bag, image), OfflineStack(own, detector, delay))
 
 
 def _together(cameras: dict[str, _Camera], is_drawn: bool) -> Recording:
     """All cameras' frames, in the order of recording."""
 
     def frames_of(name: str) -> Iterator[Frame]:
-        recording, tracking, detector = cameras[name]
-        with_images = bool(detector) or tracking.params.needs_images or is_drawn
-        frames = recording.frames(with_images and recording.has_images)
+        recording, stack = cameras[name]
+        frames = recording.frames(recording.has_images and (stack.needs_images or is_drawn))
         return (replace(frame, camera=name) for frame in frames)
 
     recordings = [camera.recording for camera in cameras.values()]

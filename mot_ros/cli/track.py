@@ -19,7 +19,9 @@ from mot_ros.cli.options import (
     progress,
 )
 from mot_ros.errors import InputError
-from mot_ros.pipeline import Tracking, TrackingParams, detect
+from mot_ros.live import LiveParams
+from mot_ros.offline import OfflineStack
+from mot_ros.pipeline import TrackingParams
 from mot_ros.recordings import outputs, sequences
 from mot_ros.recordings.addresses import is_url
 from mot_ros.recordings.bag import Bag
@@ -28,6 +30,8 @@ from mot_ros.recordings.inputs import open_input
 from mot_ros.settings import tracking_groups
 from mot_ros.tracking import ALGORITHMS
 from mot_ros.vision.detector import Detector, DetectorParams
+
+_SELECTING = 'classes', 'class_thresholds', 'ignore_regions', 'rotation'
 
 log = logging.getLogger(__name__)
 
@@ -70,12 +74,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--fps', type=bounded(float, 0.001, 1000), help="frames a second, if not the input's or 30"
     )
+    parser.add_argument(
+        '--delay',
+        type=bounded(float, 0, 3600),
+        metavar='SECONDS',
+        help='act as a robot whose detector takes this long, and write what it knows at each frame',
+    )
     parser.add_argument('--image-topic', help="the images that go with a bag's recorded detections")
     parser.add_argument(
         '--keep-input', action='store_true', help="copy the input's topics or images to a new bag"
     )
     metres.add_arguments(parser)
-    sections = {'for any algorithm': DetectorParams.specs() | TrackingParams.specs()}
+    sections = {
+        'for any algorithm': DetectorParams.specs() | TrackingParams.specs() | LiveParams.specs()
+    }
     sections |= {f'for {name}': kind.Params.specs() for name, kind in ALGORITHMS.items()}
     sections['in metres'] = {
         n: spec for group in metres.GROUPS for n, spec in group.specs().items()
@@ -130,16 +142,15 @@ class _Job:
 
     def track(self, recording: Recording, bag: Bag | None, paths: list[Path]) -> None:
         self._check(recording, paths)
-        tracking, keep_input = Tracking(self.values), self.options.keep_input
+        keep_input = self.options.keep_input
         place = metres.placing(self.options, self.values, bag)
         detector = None if recording.has_detections else self.detector()
-        if tracking.params.needs_images and not recording.has_images:
-            log.warning('%s wants images and has none, so it goes by motion', tracking.algorithm)
+        stack = OfflineStack(self.values, detector, self.options.delay)
+        if stack.needs_images and not recording.has_images:
+            user = 'optical flow' if stack.is_live else stack.tracking.algorithm
+            log.warning('%s wants images and has none, so it goes by motion', user)
         with_images = recording.has_images and (
-            bool(detector)
-            or tracking.params.needs_images
-            or any(map(outputs.is_video, paths))
-            or (keep_input and not bag)
+            stack.needs_images or any(map(outputs.is_video, paths)) or (keep_input and not bag)
         )
         if recording.live:  # it cannot be run again, so a signal ends it and keeps the result
             for number in ending_signals():
@@ -149,11 +160,7 @@ class _Job:
         with outputs.open_outputs(paths, recording, keep_input, bag) as write:
             frames = itertools.islice(recording.frames(with_images), limit)
             for frame in progress(frames, recording.name, total):
-                detections = frame.detections
-                if detector and frame.image is not None:
-                    detections = detect(detector, frame.header, frame.image)
-                assert detections
-                tracks = tracking(detections, frame.image)
+                frame, detections, tracks = stack(frame)
                 write(place(frame, tracks, detections) if place else frame, detections, tracks)
                 count, ids = count + 1, max([ids, *map(int, tracks.ids)])
             if self._stopped and not count:
@@ -179,5 +186,10 @@ class _Job:
                 )
         if self.options.keep_input and not any(map(outputs.names_bag, paths)):
             raise InputError('--keep-input is for bags; add an --output that ends in .mcap')
-        if recording.has_detections and (names_model(self.options) or self.values.get('classes')):
-            log.warning('%s has detections, so model and classes are unused', recording.name)
+        chosen = DetectorParams.pick(self.values)
+        unused = [name for name in _SELECTING if getattr(chosen, name)]
+        unused += ['model'] * names_model(self.options)
+        if recording.has_detections and unused:
+            log.warning(
+                '%s has detections, so these are unused: %s', recording.name, ', '.join(unused)
+            )

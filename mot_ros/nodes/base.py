@@ -88,8 +88,13 @@ class ProcessingNode(LifecycleNode):
 
     def work_on(self, topic: str, kinds: Sequence[Any], queue: int) -> None:
         """Call it first: this is the input whose silence is reported."""
-        self._workers.append(Worker(self.process, queue, self.health))
-        self.listen(topic, kinds, self._workers[-1].submit, depth=max(queue, 5))
+        worker = self.employ(Worker(self.process, queue, self.health))
+        self.listen(topic, kinds, worker.submit, depth=max(queue, 5))
+
+    def employ(self, worker: Worker) -> Worker:
+        """It is closed when the node is deactivated."""
+        self._workers.append(worker)
+        return worker
 
     def offer_reset(self, reset: Callable[[], None]) -> None:
         def on_request(_: Any, response: Any) -> Any:

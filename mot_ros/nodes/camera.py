@@ -1,18 +1,25 @@
 """A camera's input. Video is decoded as it arrives, since no packet may be dropped."""
 
+import threading
 from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 from mot_ros.errors import InputError, one_line
 from mot_ros.messages.decoding import ImageDecoder
 from mot_ros.nodes.base import ProcessingNode
 from mot_ros.nodes.wire import IMAGES, Received
+from mot_ros.types import Array
 
 _PACKET_BURST = 30  # messages that DDS keeps for us
 
 
 class CameraNode(ProcessingNode):
     """Whatever it hears on an input of `IMAGES` comes with its `picture`."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.on_picture: Callable[[Received], None] = lambda _: None  # hears every one as well
 
     def listen(
         self,
@@ -27,7 +34,13 @@ class CameraNode(ProcessingNode):
         super().listen(topic, kinds, callback, depth, latched)
 
     def _decoding(self, deliver: Callable[[Received], None]) -> Callable[[Received], None]:
-        decoder = ImageDecoder()
+        decoder, lock = ImageDecoder(), threading.Lock()
+        latest = lru_cache(maxsize=1)(lambda bgr: bgr())
+
+        def shared(bgr: Callable[[], Array]) -> Array:
+            """The detector and the follower want the same image, from two threads."""
+            with lock:
+                return latest(bgr)
 
         def receive(received: Received) -> None:
             try:
@@ -36,6 +49,8 @@ class CameraNode(ProcessingNode):
                 self.health.reject(str(error) if isinstance(error, InputError) else one_line(error))
                 return
             for picture in pictures:
-                deliver(received._replace(picture=picture))
+                once = picture._replace(bgr=partial(shared, picture.bgr))
+                for callback in (self.on_picture, deliver):
+                    callback(received._replace(picture=once))
 
         return receive

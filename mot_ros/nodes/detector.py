@@ -6,6 +6,7 @@ from dataclasses import asdict
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from vision_msgs.msg import Detection2DArray, LabelInfo, VisionClass
 
+from mot_ros.live import Pace, PaceParams
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.nodes.base import BURST
 from mot_ros.nodes.camera import CameraNode
@@ -26,11 +27,12 @@ class DetectorHooks(CameraNode):
     """The detector's share of a node."""
 
     def groups(self, values: Values) -> list[Group]:
-        return [DetectorParams, *super().groups(values)]
+        return [DetectorParams, PaceParams, *super().groups(values)]
 
     def load(self, values: Values) -> None:
         super().load(values)
         self._detector = detector = Detector(**asdict(DetectorParams.pick(values)))
+        self._pace, self._period = Pace(), PaceParams.pick(values).detect_period
         provider = detector.network.provider
         log.info('%s (%s) runs on %s', detector.params.model, detector.model_format, provider)
         self._detections = self.output(Detection2DArray, 'detections', BURST)
@@ -41,6 +43,7 @@ class DetectorHooks(CameraNode):
 
     def apply(self, values: Values) -> None:
         self._detector.configure(DetectorParams.pick(values))
+        self._period = PaceParams.pick(values).detect_period
         self._publish_labels()
         super().apply(values)
 
@@ -51,6 +54,9 @@ class DetectorHooks(CameraNode):
     def details(self) -> dict[str, object]:
         model = self._detector.params.model
         return {'provider': self._detector.network.provider, 'model': model, **super().details()}
+
+    def is_due(self, header: Header) -> bool:
+        return self._pace.admits(header, self._period)
 
     def detect(self, header: Header, image: Array) -> BoxArray:
         detections = detect(self._detector, header, image)
@@ -72,4 +78,5 @@ class DetectorNode(DetectorHooks):
         self.work_on('image', IMAGES, queue=1)
 
     def process(self, received: Received) -> None:
-        self.detect(received.header(), received.image())
+        if self.is_due(header := received.header()):
+            self.detect(header, received.image())

@@ -13,7 +13,9 @@ class PipelineNode(DetectorHooks, TrackerHooks):
 
     def connect(self) -> None:
         self.work_on('image', IMAGES, queue=1)
+        self.live.start()
 
     def process(self, received: Received) -> None:
-        image = received.image()
-        self.track(self.detect(received.header(), image), image)
+        if self.is_due(header := received.header()):
+            image = received.image()
+            self.track(self.detect(header, image), image)

@@ -5,7 +5,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,6 +18,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 
 from mot_ros.errors import InputError
+from mot_ros.live import Pace, PaceParams
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import fill_image
 from mot_ros.nodes.declarations import Declarations
@@ -46,6 +47,21 @@ class _Stopped(Exception):
     """A signal has asked the node to end."""
 
 
+class Answers(Input):
+    """A topic on which lock-step waits for a frame's stamp."""
+
+    def __init__(self, node: Node, topic: str, kinds: Sequence[Any]) -> None:
+        self.stamp: int | None = None
+        super().__init__(node, topic, kinds, self._note, depth=10)
+
+    def has(self, header: Header) -> bool:
+        return self.stamp == header.nanoseconds
+
+    def _note(self, received: Received) -> None:
+        with suppress(InputError):
+            self.stamp = received.header().nanoseconds
+
+
 class PlayerNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, allow_undeclared_parameters=True)
@@ -56,7 +72,7 @@ class PlayerNode(Node):
 
     def start(self) -> None:
         self._declarations = Declarations(
-            self, lambda _: [PlayerParams], lambda _: None, lambda: True
+            self, lambda _: [PlayerParams, PaceParams], lambda _: None, lambda: True
         )
         simulated = self.params.publish_clock or self.get_parameter('use_sim_time').value
         self._clock_out = self.create_publisher(Clock, '/clock', 10) if simulated else None
@@ -64,12 +80,17 @@ class PlayerNode(Node):
         if not self._source:
             self._source, self._fps = str(SAMPLE_VIDEO.fetch()), self._fps or SAMPLE_FPS
         self._publisher: Any = None
-        self._answered: int | None = None
-        self._answers = None
+        self._answers: Answers | None = None
+        self._live: Answers | None = None
+        self._pace = Pace()
         self._side: SidePlayer | None = None
         if self.params.lockstep:
             # An image may be the answer too, so that a run can wait for `tracks_image`.
-            self._answers = Input(self, 'tracks', (*BOXES, Image), self._note_answer, depth=10)
+            self._answers = Answers(self, 'tracks', (*BOXES, Image))
+
+    @property
+    def _period(self) -> float:
+        return PaceParams.pick(self._declarations.values).detect_period
 
     def run(self, executor: Executor, stop: threading.Event) -> None:
         self._spinner, self._stop, params = executor, stop, self.params
@@ -141,6 +162,8 @@ class PlayerNode(Node):
         topic = 'detections' if kind in BOXES else 'image'
         self._publisher = self.create_publisher(kind, topic, 10)
         name, answers = self._publisher.topic_name, self._answers
+        if answers and self._period and topic == 'image':
+            self._live = Answers(self, 'live_tracks', BOXES)  # for what the detector skips
         log.info('waiting for subscribers of %s', name)
         seen, since = None, time.monotonic()
 
@@ -153,6 +176,9 @@ class PlayerNode(Node):
             if answers:
                 answers.follow()
                 links.append(self.count_subscribers(answers.name) > self.params.listeners)
+            if self._live:
+                self._live.follow()
+                links.append(self.count_publishers(self._live.name))
             if links != seen:
                 seen, since = links, time.monotonic()
             return all(links) and time.monotonic() - since > (
@@ -174,7 +200,7 @@ class PlayerNode(Node):
             now = Header(header.nanoseconds or frame.time)
             tick.clock.sec, tick.clock.nanosec = now.sec_nanosec()
             self._clock_out.publish(tick)
-        self._answered = None
+        awaited = self._awaited(header)
         if self._side:
             self._side.play_until(frame.time)
         if frame.message:
@@ -183,21 +209,25 @@ class PlayerNode(Node):
             self._publisher.publish(fill_image(Image(), header, frame.image))
         elif frame.detections:
             publish_boxes(self._publisher, replace(frame.detections, header=header))
-        if not self._answers:
-            self._pause(0)
-        elif not self._wait(lambda: self._answered == header.nanoseconds, self.params.timeout):
-            raise InputError(
-                f'frame {frame.number} got no answer on {self._answers.name}; '
-                "see the other nodes' logs, or raise timeout"
-            )
-        elif self._side:
+        self._pause(0)
+        for answers in awaited:
+            if not self._wait(partial(answers.has, header), self.params.timeout):
+                raise InputError(
+                    f"frame {frame.number} got no answer on {answers.name}; see the other nodes' "
+                    "logs, give the player the detector's detect_period, or raise timeout"
+                )
+        if self._side and self._answers in awaited:
             is_answered = partial(self._side.is_answered, header.nanoseconds)
             if not self._wait(is_answered, min(_METRES_PATIENCE, self.params.timeout)):
                 log.warning('frame %d got no answer on %s', frame.number, self.params.answer)
 
-    def _note_answer(self, received: Received) -> None:
-        with suppress(InputError):
-            self._answered = received.header().nanoseconds
+    def _awaited(self, header: Header) -> list[Answers]:
+        """The topics that must answer this frame before the next."""
+        is_due = not self._live or self._pace.admits(header, self._period)
+        awaited = [answers for answers in (self._live, is_due and self._answers) if answers]
+        for answers in awaited:
+            answers.stamp = None
+        return awaited
 
     def _pause(self, seconds: float) -> None:
         self._wait(lambda: False, seconds)

@@ -9,6 +9,7 @@ from mot_ros.nodes.base import BURST
 from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
+from mot_ros.nodes.live import LiveTracks
 from mot_ros.nodes.shapes import ShapeInputs, ShapeNode, ShapeOutputs
 from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
 from mot_ros.pipeline import Tracking
@@ -31,14 +32,17 @@ class TrackerHooks(CameraNode):
         super().load(values)
         self.tracking = Tracking(values, self._ids)
         self._tracks = self.output(Detection2DArray, 'tracks', BURST)
+        self.live = LiveTracks(self, self.tracking)
         self.track_shapes = ShapeOutputs(self, 'tracks')
 
     def apply(self, values: Values) -> None:
         self.tracking.params = self.tracking.params.pick(values)
+        self.tracking.following.params = self.tracking.following.params.pick(values)
         super().apply(values)
 
     def unload(self) -> None:
         self.__dict__.pop('tracking', None)
+        self.__dict__.pop('live', None)
         super().unload()
 
     def details(self) -> dict[str, object]:
@@ -46,13 +50,17 @@ class TrackerHooks(CameraNode):
         return {
             'algorithm': tracking.algorithm,
             'tracks': tracking.track_count,
+            'live_processed': self.live.health.processed,
+            'live_dropped': self.live.health.dropped,
             **super().details(),
         }
 
     def track(self, detections: BoxArray, image: Array | None) -> None:
+        self.live.await_image(detections.header)
         tracks = self.tracking(detections, image)
         publish_boxes(self._tracks, tracks)
         self.track_shapes.publish(tracks)
+        self.live.catch_up()
 
 
 class TrackerNode(TrackerHooks, ShapeNode):
@@ -60,9 +68,20 @@ class TrackerNode(TrackerHooks, ShapeNode):
         self.work_on('detections', BOXES, queue=BURST)
         self._shapes = ShapeInputs(self, 'detections', is_wanted=self.track_shapes.is_wanted)
         self.keep_doing(lambda: self.track_shapes.offer(self._shapes.on_offer()))
-        self._images = (
-            Companion(self, 'image', IMAGES) if self.tracking.params.needs_images else None
-        )
+        self._images, self._is_following = None, False
+        self.live.start()
+        if self.tracking.params.needs_images:
+            self._images = Companion(self, 'image', IMAGES)
+        else:
+            self.keep_doing(self._take_images_on_demand)
+
+    def _take_images_on_demand(self) -> None:
+        wanted = self.live.is_wanted
+        if wanted and not self._is_following:
+            self.listen('image', IMAGES, lambda _: None)  # `on_picture` gets them
+        elif self._is_following and not wanted:
+            self.stop_listening('image')
+        self._is_following = wanted
 
     def process(self, received: Received) -> None:
         detections, image = self._shapes.attach(received.boxes(), received.arrival), None

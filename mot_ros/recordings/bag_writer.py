@@ -30,7 +30,7 @@ from mot_ros.types import Array
 
 STORAGES = {'': StoragePlugin.MCAP, '.mcap': StoragePlugin.MCAP, '.db3': StoragePlugin.SQLITE3}
 _BOXES = ('detections', 'tracks')
-_RESULTS = {f'/{name}' for name in (*_BOXES, *placed_outputs.TOPICS)}
+_RESULTS = {f'/{name}' for name in (*_BOXES, 'live_tracks', *placed_outputs.TOPICS)}
 _RESULTS |= {f'/{PREFIXES[name]}{shape}' for name in _BOXES for shape in SHAPE_MESSAGES}
 _FORMAT_VERSION = 8  # the last whose QoS metadata Humble can parse
 _UNKNOWN_HASH = 'RIHS01_' + '0' * 64
@@ -86,11 +86,14 @@ class BagFile:
         self._copy_until(frame.time)
         if self._image and frame.image is not None:
             self._writer.write(self._image, frame.time, _image_bytes(frame.header, frame.image))
-        for name, boxes in zip(_BOXES, (detections, tracks), strict=True):
-            self._put(f'{frame.camera}/{name}', bag_types.DETECTIONS, cdr.encode(boxes), frame.time)
-            for shape in sorted(SHAPE_MESSAGES.keys() & boxes.boxes.shapes()):
-                topic, data = PREFIXES[name] + shape, SHAPE_MESSAGES[shape].encode(boxes)
-                self._put(f'{frame.camera}/{topic}', type_of(shape), data, frame.time)
+        for answer in [(detections, tracks)] if frame.answers is None else frame.answers:
+            for name, boxes in zip(_BOXES, answer, strict=True):
+                self._put_boxes(frame, name, boxes)
+                for shape in sorted(SHAPE_MESSAGES.keys() & boxes.boxes.shapes()):
+                    topic, data = PREFIXES[name] + shape, SHAPE_MESSAGES[shape].encode(boxes)
+                    self._put(f'{frame.camera}/{topic}', type_of(shape), data, frame.time)
+        if frame.answers is not None:
+            self._put_boxes(frame, 'live_tracks', tracks)
         for message in placed_outputs.bag_messages(frame):
             self._put(*message, frame.time)
 
@@ -102,6 +105,9 @@ class BagFile:
 
     def abort(self) -> None:
         self._writer.abort()
+
+    def _put_boxes(self, frame: Frame, name: str, boxes: BoxArray) -> None:
+        self._put(f'{frame.camera}/{name}', bag_types.DETECTIONS, cdr.encode(boxes), frame.time)
 
     def _put(self, topic: str, kind: str, data: bytes, time: int) -> None:
         if topic not in self._results:

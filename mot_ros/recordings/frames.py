@@ -24,6 +24,11 @@ class Placed(NamedTuple):
     objects: Objects | None = None
 
 
+class Answer(NamedTuple):
+    detections: BoxArray
+    tracks: BoxArray
+
+
 @dataclass(frozen=True)
 class Frame:
     number: int  # from 1
@@ -34,6 +39,7 @@ class Frame:
     message: tuple[str, bytes] | None = None  # a bag's type name and CDR bytes
     camera: str = ''  # its name, in a run of several
     placed: Placed | None = None
+    answers: tuple[Answer, ...] | None = None  # in a live run, those that have just come
 
     @property
     def time(self) -> int:

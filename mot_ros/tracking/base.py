@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -64,6 +64,7 @@ class Frame:
     embeddings: Array | None = None
     camera_motion: Array | None = None
     image_size: Array | None = None
+    followed: Mapping[int, ArrayLike] | None = None
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -76,6 +77,7 @@ class Tracker(ABC, Generic[P]):
     """Gives the boxes of successive frames stable IDs. Trackers may share a source of `ids`."""
 
     Params: ClassVar[type[TrackerParams]]
+    takes_followed: ClassVar[bool] = False
 
     def __init__(self, params: P, ids: Iterator[int] | None = None) -> None:
         self.params = params
@@ -96,12 +98,14 @@ class Tracker(ABC, Generic[P]):
         embeddings: ArrayLike | None = None,
         camera_motion: ArrayLike | None = None,
         image_size: ArrayLike | None = None,
+        followed: Mapping[int, ArrayLike] | None = None,
     ) -> Tracks:
         """Take one frame's boxes and return the tracks to report.
 
         `stamp` is in seconds; without it, frames are 1/30 s apart. `embeddings` has a row for
         each box. `camera_motion` is the 2 x 3 affine map from the last frame's pixels to these.
-        `image_size`, as width and height, tells where objects leave the picture.
+        `image_size`, as width and height, tells where objects leave the picture. `followed`
+        has, by ID, the xyxy box to which optical flow has carried a track.
         """
         if not isinstance(detections, Detections):
             raise InputError(
@@ -120,7 +124,7 @@ class Tracker(ABC, Generic[P]):
         if self.tracks.class_ids.dtype != labels.dtype:  # names and indices must compare
             self.tracks.class_ids = self.tracks.class_ids.astype(object)
             labels = labels.astype(object)
-        frame = Frame(xyxy, detections.scores[rows], labels, step, looks, motion, size)
+        frame = Frame(xyxy, detections.scores[rows], labels, step, looks, motion, size, followed)
         self._frame_count += 1
         self.tracks.unseen += step.seconds
         self._step(frame)

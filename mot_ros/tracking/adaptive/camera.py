@@ -58,8 +58,10 @@ def voted_jump(predicted: Array, seen: Array) -> Jump | None:
         return None
     jump = _fit(voters[agree], nearby[overlap[best].argmax(axis=1)[agree]])
     vote = iou((voters * jump.zoom + np.tile(jump.shift, 2))[:, None], nearby).max(axis=1).mean()
+    # Any one pair fits some jump, so its vote proves nothing.
+    others = (vote * len(voters) - 1) / (len(voters) - 1)
     plausible = 1 / _MAX_ZOOM < jump.zoom < _MAX_ZOOM
-    return jump if plausible and vote > max(votes[0] + _LEAD, _AGREEMENT) else None
+    return jump if plausible and others > _AGREEMENT and vote > votes[0] + _LEAD else None
 
 
 def _proposals(own: Array, seen: Array) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ _MEAN_ERROR = math.sqrt(2 / math.pi)  # in deviations, of a filter that fits
 _AGILITY_MEMORY = 2.0  # seconds
 _AGILITY_LIMIT = 1.2
 _LONGEST_LESSON = 0.2  # seconds; a frame after a longer gap teaches no more
+_FLOW_NOISE = 0.15  # sizes
 _PRIOR_TRACKS = 2  # a few tracks are weaker evidence than many
 
 
@@ -47,6 +48,16 @@ class AgileMotion:
         kalman.position[:, :2] += shift
         rate = -math.expm1(-self._tuning.pan_rate * abs(seconds)) / seconds
         kalman.velocity[:, :2] += shift * rate
+
+    def guide(self, kalman: Kalman, rows: Array, cxcywh: Array) -> None:
+        """Move these tracks towards where flow has carried them, the more the vaguer they are.
+
+        They become no surer, since flow may have followed something else.
+        """
+        predicted = kalman.take(rows)
+        noise = np.square(predicted.position.dot(self._to_size) * _FLOW_NOISE)[:, :2]
+        gains = predicted.state[2:4, :, :2] / (predicted.variance[:, :2] + noise)
+        kalman.state[:2, rows, :2] += gains * np.nan_to_num(cxcywh - predicted.position)[:, :2]
 
     def update(self, kalman: Kalman, rows: Array, cxcywh: Array, confidence: Array) -> Array:
         """Correct the given tracks, and return their errors in standard deviations."""

@@ -24,6 +24,7 @@ from mot_ros.tracking.matching import Matching
 from mot_ros.types import Array
 
 _LEAP_WORTH = 0.5  # of a box for which an old track leaves its course
+_LONG_WAIT = 0.25  # seconds
 _CLEAR_IOU = 0.1  # a box that overlaps others less shows its own object alone
 
 
@@ -63,6 +64,7 @@ class Adaptive(Tracker[AdaptiveParams]):
     """
 
     Params = AdaptiveParams
+    takes_followed = True
     tuning = Tuning()
 
     def _start_over(self) -> None:
@@ -109,6 +111,10 @@ class Adaptive(Tracker[AdaptiveParams]):
         ended = overdue & ~remembered if params.use_appearance else overdue
         tracks.remove(ended)
         self._motion.predict(tracks.filter, seconds, calm=1 + tracks.still_for * ~tracks.visible)
+        if followed := frame.followed:
+            rows = np.isin(tracks.ids, list(followed)).nonzero()[0]
+            xyxy = np.reshape([followed[name] for name in tracks.ids[rows].tolist()], (-1, 4))
+            self._motion.guide(tracks.filter, rows, xyxy_to_cxcywh(xyxy))
         gone = self._whereabouts.have_left(tracks, self._boxes(), frame.xyxy, frame.image_size)
         return ~(overdue[~ended] | gone)
 
@@ -216,8 +222,8 @@ class Adaptive(Tracker[AdaptiveParams]):
             'confidence': self._confidence[born],
             'cover': self._cover[born],
             'errors': np.zeros((count, 4)),
-            # What is there from the start has had no chance to prove itself.
-            'settled': np.full(count, self._frame_count == 1),
+            # What is there from the start, or comes this seldom, cannot wait to prove itself.
+            'settled': np.full(count, self._frame_count == 1 or self._clock.period > _LONG_WAIT),
             'looks': new_memories(frame.embeddings, born),
             **self._evidence.columns(self._worth[born]),
             **self._whereabouts.columns(xyxy, xyxy_to_cxcywh(xyxy)),

@@ -1,0 +1,86 @@
+"""The followers of all cameras. Images and tracks may come from different threads."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mot_ros.limits import MAX_STREAMS
+from mot_ros.live.follower import Follower
+from mot_ros.live.pace import PaceParams
+from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.parameters import parameter
+from mot_ros.types import Array
+from mot_ros.vision.flow import glimpse
+
+
+@dataclass(frozen=True)
+class LiveParams(PaceParams):
+    live_timeout: float = parameter(
+        1.5,
+        'Seconds without an answer from the detector, beyond detect_period, after which '
+        'live_tracks is empty.',
+        (0.01, 600),
+    )
+
+
+class Following:
+    """Give it each image with `add`, and the tracker's results with `correct`."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.params = LiveParams.pick(values)
+        self._changed = threading.Condition()
+        self._followers: dict[str, Follower] = {}
+        self._tracked: set[Follower] = set()  # those whose tracks bear their own frame_id
+
+    def reset(self) -> None:
+        with self._changed:
+            self._followers, self._tracked = {}, set()
+
+    def add(self, header: Header, image: Array | None) -> None:
+        view = None if image is None else glimpse(image)
+        with self._changed:
+            self._follower(header.frame_id).add(header, view)
+            self._changed.notify_all()
+
+    def correct(self, tracks: BoxArray, velocities: Array) -> None:
+        with self._changed:
+            self._camera_of(tracks.header).correct(tracks, velocities)
+
+    def tracks_in(self, header: Header) -> BoxArray:
+        """The latest tracks, carried forward into an image that has been added."""
+        with self._changed:
+            timeout = self.params.live_timeout + self.params.detect_period
+            return self._follower(header.frame_id).tracks_in(header, timeout)
+
+    def expected(self, header: Header) -> BoxArray:
+        """The same, for the image that these detections were made from."""
+        with self._changed:
+            camera = self._camera_of(header).latest or header
+            return self.tracks_in(header._replace(frame_id=camera.frame_id))
+
+    def wait_for(self, header: Header, seconds: float) -> bool:
+        """Until the image of these detections, or a later one, has been added."""
+
+        def has_come() -> bool:
+            latest = self._camera_of(header).latest
+            return latest is not None and latest.nanoseconds >= header.nanoseconds
+
+        with self._changed:
+            return self._changed.wait_for(has_come, seconds)
+
+    def _camera_of(self, header: Header) -> Follower:
+        """Another package's boxes may bear another frame_id than their lone camera's images."""
+        own = self._follower(header.frame_id)
+        if own.latest:
+            self._tracked.add(own)
+            return own
+        cameras = [follower for follower in self._followers.values() if follower.latest]
+        return cameras[0] if len(cameras) == 1 and cameras[0] not in self._tracked else own
+
+    def _follower(self, frame_id: str) -> Follower:
+        follower = self._followers.pop(frame_id, None) or Follower()
+        self._followers[frame_id] = follower
+        if len(self._followers) > MAX_STREAMS:
+            self._tracked.discard(self._followers.pop(next(iter(self._followers))))
+        return follower

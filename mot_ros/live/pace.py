@@ -1,0 +1,34 @@
+"""Which images the detector looks at."""
+
+from dataclasses import dataclass
+
+from mot_ros.limits import MAX_STREAMS
+from mot_ros.messages.detections import Header
+from mot_ros.parameters import Parameters, parameter
+
+_ROUNDING = 0.001  # seconds, so that three frames at 30 Hz make 0.1 s
+
+
+@dataclass(frozen=True)
+class PaceParams(Parameters):
+    detect_period: float = parameter(
+        0.0,
+        'Least seconds of camera time between two images that the detector looks at. Above 0, '
+        'optical flow through the others guides adaptive.',
+        (0, 3600),
+    )
+
+
+class Pace:
+    def __init__(self) -> None:
+        self._last: dict[str, int] = {}  # by camera
+
+    def admits(self, header: Header, period: float) -> bool:
+        """Whether to look at this image. A stamp that does not advance tells no time, so yes."""
+        since = (header.nanoseconds - self._last.get(header.frame_id, header.nanoseconds)) / 1e9
+        if 0 < since < period - _ROUNDING:
+            return False
+        if len(self._last) > MAX_STREAMS:
+            self._last.clear()
+        self._last[header.frame_id] = header.nanoseconds
+        return True

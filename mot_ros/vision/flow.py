@@ -1,0 +1,104 @@
+"""Carries boxes from one image to the next, by the median optical flow of points inside them.
+
+The idea is Median Flow's (Kalal, Mikolajczyk and Matas, ICPR 2010).
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from mot_ros.types import Array
+
+_WORKING_SIDE = 480
+_WINDOW = 16  # pixels; it fills whole vector registers, and so is quicker than the usual odd one
+_LEVELS = 2
+_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
+# Left, top, right and bottom of the points. Sides are background, and legs move by themselves.
+_REGION = 0.25, 0.1, 0.75, 0.6
+_GRIDS = {20: (4, 5), 50: (3, 4), 200: (2, 3)}  # columns and rows, for up to so many boxes
+_MAX_BOXES = max(_GRIDS)
+_AGREEMENT = 2.0  # working pixels, within which a point goes with its box
+_MIN_SHARE = 0.3  # of a box's points that must go with it
+_MAX_GROWTH = 0.05  # a step
+_MAX_DETAIL_RATIO = 2.0
+_MAX_MISMATCH = 25.0  # grey levels between a point's surroundings in the two images
+
+
+class Glimpse(NamedTuple):
+    """All that is kept of an image."""
+
+    grey: Array
+    size: tuple[int, int]  # the image's own width and height
+    detail: float
+
+    def resembles(self, other: 'Glimpse') -> bool:
+        """If not, one of the two is blank, blurred or dark."""
+        low, high = sorted([self.detail, other.detail])
+        return high < _MAX_DETAIL_RATIO * low
+
+
+def glimpse(image: Array) -> Glimpse:
+    height, width = image.shape[:2]
+    scale = min(_WORKING_SIDE / max(width, height), 1.0)
+    small = cv2.resize(image, (max(round(width * scale), 1), max(round(height * scale), 1)))
+    grey = cv2.cvtColor(small, cv2.COLOR_BGR2GRAY)
+    detail = cv2.norm(grey[2:], grey[:-2], cv2.NORM_L1) if len(grey) > _WINDOW else 0.0
+    return Glimpse(grey, (width, height), detail / grey.size)
+
+
+def follow(before: Glimpse, after: Glimpse, xyxy: Array, expected: Array) -> tuple[Array, Array]:
+    """The boxes in a later image of the same size, and their (x, y) shifts.
+
+    A box whose points cannot be followed shifts as `expected`.
+    """
+    shift, growth = expected.copy(), np.ones((len(xyxy), 1))
+    if len(xyxy):
+        scale, rows = before.grey.shape[1] / before.size[0], slice(_MAX_BOXES)
+        found, step, grown = _flow(before.grey, after.grey, xyxy[rows] * scale, shift[rows] * scale)
+        shift[rows][found], growth[rows, 0][found] = step[found] / scale, grown[found]
+    pivot = xyxy[:, :2] + (xyxy[:, 2:] - xyxy[:, :2]) * np.add(_REGION[:2], _REGION[2:]) / 2
+    return np.tile(pivot + shift, 2) + (xyxy - np.tile(pivot, 2)) * growth, shift
+
+
+def _flow(before: Array, after: Array, xyxy: Array, expected: Array) -> tuple[Array, Array, Array]:
+    """For each box: whether it was followed, its shift, and its growth."""
+    grid, (first, second) = _grid(*next(g for most, g in _GRIDS.items() if len(xyxy) <= most))
+    inside = xyxy.clip(0, [before.shape[1] - 1, before.shape[0] - 1] * 2)[:, None]
+    points = inside[..., :2] + grid * (inside[..., 2:] - inside[..., :2])
+    moved, found, mismatch = cv2.calcOpticalFlowPyrLK(
+        before,
+        after,
+        points.reshape(-1, 2).astype(np.float32),
+        (points + expected[:, None]).reshape(-1, 2).astype(np.float32),
+        winSize=(_WINDOW, _WINDOW),
+        maxLevel=_LEVELS,
+        criteria=_STOP,
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+    )
+    # As complex numbers, a length is one operation.
+    points, moved = points.dot([1, 1j]), moved.dot([1, 1j]).reshape(len(xyxy), -1)
+    found = ((found > 0) & (np.nan_to_num(mismatch) < _MAX_MISMATCH)).reshape(moved.shape)
+    steps = moved - points
+    shift = np.column_stack([_median(steps.real, found), _median(steps.imag, found)])
+    agreeing = found & (np.abs(steps - shift.dot([1, 1j])[:, None]) < _AGREEMENT)
+    lengths = [np.abs(places[:, first] - places[:, second]) + 1e-3 for places in (moved, points)]
+    growth = _median(lengths[0] / lengths[1] - 1, found[:, first] & found[:, second])
+    return agreeing.mean(axis=1) >= _MIN_SHARE, shift, 1 + growth.clip(-_MAX_GROWTH, _MAX_GROWTH)
+
+
+@cache
+def _grid(columns: int, rows: int) -> tuple[Array, Array]:
+    """Points in units of a box, and the pairs of them whose distance shows its growth."""
+    left, top, right, bottom = _REGION
+    x, y = np.meshgrid(np.linspace(left, right, columns), np.linspace(top, bottom, rows))
+    apart = y.ravel() - y.reshape(-1, 1) > 0.4 * (bottom - top)
+    return np.column_stack([x.ravel(), y.ravel()]), np.argwhere(apart).T
+
+
+def _median(values: Array, valid: Array) -> Array:
+    """Of each row's valid values; 0 if it has none."""
+    ordered, count = np.sort(np.where(valid, values, np.inf), axis=1), valid.sum(axis=1)
+    rows = np.arange(len(values))
+    return np.where(count, (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2, 0)
