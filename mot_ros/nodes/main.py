@@ -32,7 +32,7 @@ def run(name: str) -> int:
     except ImportError as error:
         return _refuse(f'{one_line(error)}; source ROS 2 and run scripts/install')
     except RuntimeError as error:
-        return _refuse(f'{one_line(error)}; check the arguments and the parameter file')
+        return _refuse(_explain_refusal(error))
 
     node = None
     try:
@@ -57,6 +57,18 @@ def run(name: str) -> int:
             node.destroy_node()
         rclpy.try_shutdown()
     return 0
+
+
+def _explain_refusal(error: RuntimeError) -> str:
+    """Our reader of parameter files names a cause better than rcl's."""
+    from mot_ros import routing
+
+    try:
+        for path in routing.params_files(sys.argv):
+            routing.open_for_nodes(path)
+    except InputError as cause:
+        return str(cause)
+    return f'{one_line(error)}; check the arguments and the parameter file'
 
 
 def _on_signals(handler: Callable[..., Any] | signal.Handlers) -> None:
