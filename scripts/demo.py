@@ -26,6 +26,7 @@ from mot_ros.files import writing, written_whole
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import to_bgr
 from mot_ros.models.store import find_model
+from mot_ros.nodes.middleware import room_for_images
 from mot_ros.recordings.outputs import check_output, is_video
 from mot_ros.recordings.sample import SAMPLE_FPS, SAMPLE_VIDEO
 from mot_ros.recordings.sequences import Options, open_recording
@@ -72,7 +73,8 @@ class Viewer:
         self.drawn: list[float] = []
         self.tracked = 0
         self.ids: set[str] = set()
-        self.node = rclpy.create_node('viewer', namespace=f'demo_{os.getpid()}')
+        with room_for_images():
+            self.node = rclpy.create_node('viewer', namespace=f'demo_{os.getpid()}')
         self.node.create_subscription(Detection2DArray, 'tracks', self.on_tracks, 100)
         self.node.create_subscription(Image, 'tracks_image', self.on_image, 100)
 
