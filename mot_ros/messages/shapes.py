@@ -145,7 +145,7 @@ class _Labelled:
         return Patch(self._labels[window] == row + 1, window[1].start, window[0].start)
 
 
-def _grid(message: Any, kind: np.dtype[Any], row_step: int) -> Array:
+def _grid(message: Any, kind: 'np.dtype[Any]', row_step: int) -> Array:
     """The message's `data`, in rows that may be padded."""
     shape, data = (message.height, message.width), memoryview(message.data)
     if 0 in shape:
