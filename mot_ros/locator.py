@@ -257,7 +257,7 @@ class Locator:
         predicted = pose.to_camera(memory.mean[row, :3])[2]
         spread = np.sqrt(ahead @ memory.covariance[row, :3, :3] @ ahead)
         reach = _LEAST_REACH + 3 * (spread + depth_noise(predicted))
-        reach += is_cut * memory.extents[row, 0] / 2  # any part of it may be what is left in view
+        reach += is_cut * memory.extents[row, 0]  # any part of it may be what is left in view
         return predicted - reach, predicted + reach
 
     def _view(
@@ -273,7 +273,9 @@ def _with_untracked(tracks: Detections, detections: Detections) -> Detections:
     """The tracks, and after them the detections that are not theirs."""
     found = detections[(detections.usable() & (detections.scores >= _UNTRACKED_SCORE)).nonzero()[0]]
     pairs, overlap = overlaps(tracks.xyxy, found.xyxy)
-    rest = found[np.setdiff1d(np.arange(len(found)), pairs.columns[overlap > _SAME_BOX])[:_MAX_OBJECTS]]
+    rest = found[
+        np.setdiff1d(np.arange(len(found)), pairs.columns[overlap > _SAME_BOX])[:_MAX_OBJECTS]
+    ]
     columns = ((part.xyxy, part.scores, part.class_ids.astype(object)) for part in (tracks, rest))
     return Detections(*map(np.concatenate, zip(*columns, strict=True)))
 

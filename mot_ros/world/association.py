@@ -16,14 +16,16 @@ _SAME_TRACK = 3.0  # taken off where the source's own tracker says that it is th
 _UNCONFIRMED = 2.0
 _OTHER_CLASS = 5.0
 _SIZE_SPREAD = 0.4  # the deviation of the log of an object's measured size
+_SAME_SIZE = 0.25  # the most of that log, where the labels differ
+_ROUNDS = 3  # of belief propagation
 _SAME_PLACE = 4.0  # squared Mahalanobis distance
 _SOLID = 0.25  # sizes, as a deviation: two objects' centres cannot be much closer
 
 
 def associate(
     table: ObjectTable, seen: Sightings, linked: Array, lag: float
-) -> tuple[Pairs, Array]:
-    """The matches, and each one's misfit under the motion models.
+) -> tuple[Pairs, Array, Array]:
+    """The matches, each one's misfit under the motion models, and the chance that it is right.
 
     `linked` holds the serial of the object that each sighting's track ID last went to.
     """
@@ -31,17 +33,29 @@ def associate(
     rows, columns = pairs
     misfit = table.motion.misfit(rows, seen.positions[columns], seen.covariances[columns], lag)
     same_track = table.serials[rows] == linked[columns]
-    other_class = (table.class_ids[rows] != seen.class_ids[columns]) & ~same_track
+    other_class = ~table.answers_to(rows, seen.class_ids[columns]) & ~same_track
     growth = np.log(table.sizes.max(axis=1)[rows] / seen.sizes.max(axis=1)[columns])
     cost = -np.logaddexp(-misfit[:, 0], -misfit[:, 1]) + (growth / _SIZE_SPREAD) ** 2 / 2
     cost += _UNCONFIRMED * (table.ids[rows] == 0) + _OTHER_CLASS * other_class
     cost -= _SAME_TRACK * same_track
     # A label may flicker. But what turns up in the place of another kind of thing is new.
-    allowed = ~other_class | (table.seen_by[rows] != 0)
+    allowed = ~other_class | ((table.seen_by[rows] != 0) & (np.abs(growth) < _SAME_SIZE))
     matching = Matching(len(table), len(seen))
     matching.match(pairs, cost, _NEW_OBJECT, allowed)
     chosen = matching.detection_of[rows] == columns
-    return pairs.where(chosen), misfit[chosen]
+    odds = np.exp(np.minimum(_NEW_OBJECT - cost, 2 * _NEW_OBJECT)) * allowed
+    return pairs.where(chosen), misfit[chosen], _chances(pairs, odds)[chosen]
+
+
+def _chances(pairs: Pairs, odds: Array) -> Array:
+    """Each pair's probability among its rivals, by belief propagation (Williams and Lau 2014)."""
+    rows, columns = pairs
+    free = np.ones(len(odds))
+    for _ in range(_ROUNDS):
+        claims = odds * free
+        offers = odds / (1 + np.bincount(rows, claims)[rows] - claims)
+        free = 1 / (1 + np.bincount(columns, offers)[columns] - offers)
+    return 1 - 1 / (1 + offers * free)
 
 
 def duplicates(table: ObjectTable) -> Pairs:
@@ -52,7 +66,7 @@ def duplicates(table: ObjectTable) -> Pairs:
     a, b = others[near.rows], sighted[near.columns]
     solid = kalman.diagonal((_SOLID * np.maximum(table.sizes[a], table.sizes[b])) ** 2)
     distance, _ = kalman.misfit(places[a] - places[b], solid)
-    same = (distance < _SAME_PLACE) & (table.class_ids[a] == table.class_ids[b])
+    same = (distance < _SAME_PLACE) & table.answers_to(a, table.class_ids[b])
     same &= (table.seen_by[a] & table.seen_by[b]) == 0
     same &= table.motion.is_moving[a] == table.motion.is_moving[b]
     return Pairs(np.minimum(a, b), np.maximum(a, b)).where(same)

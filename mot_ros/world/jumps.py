@@ -15,7 +15,8 @@ _SURPRISE = 11.3  # squared Mahalanobis distance, which 1% of good sightings exc
 _MAX_WITNESSES = 8  # objects that are tried
 _MAX_SIGHTINGS = 16
 _MAX_TURN = 0.8  # radians
-_FIT = 0.25  # the share of the jump that may be left over, at each witness
+_FIT = 0.25  # the share of the jump that may be left over, at each witness,
+_MAX_LEFT_OVER = 0.3  # and the most, in m
 
 
 def find_jump(
@@ -49,7 +50,7 @@ def find_jump(
         return None
     turns, shifts = _guesses(before, after)
     moved = turns[:, None] * before + shifts[:, None]
-    fits = np.abs(moved - after) < _FIT * np.abs(moved - before)
+    fits = np.abs(moved - after) < np.minimum(_FIT * np.abs(moved - before), _MAX_LEFT_OVER)
     support = fits.sum(axis=1) * (fits[:, -1] if has_moved else 1)
     best = np.lexsort([np.abs(moved - before).mean(axis=1), -support])[0]
     if support[best] < 2 or 2 * len(set(row[fits[best, : len(row)]])) <= len(rows):

@@ -16,11 +16,13 @@ from mot_ros.world import kalman
 
 _STANDS, _MOVES = 0, 1  # the models, on the second axis
 _LEAST_SPEED = 0.5  # m/s: the deviation of any unknown velocity, and all of it along z
-_SPEED_BY_LENGTH = 2.0  # lengths a second, on top of that
-_AGILITY = 0.25  # the share of that speed by which velocity changes within a second
-_MODE_TIME = 20.0  # seconds between starting and stopping
-_POSE_DRIFT = 0.02  # m within a second by which a standing object seems to shift,
-_VIEW_DRIFT = 0.1  # and lengths, as other sides of it come into view
+_SPEED_BY_LENGTH = 3.0  # lengths a second, on top of that
+_AGILITY = 0.18  # the share of that speed by which velocity changes within a second
+_START = 0.4  # and the share with which what stood sets off
+_TAIL = 12  # degrees of freedom of Student's t, as real errors have outliers
+_MODE_TIME = 10.0  # seconds between starting and stopping
+_POSE_DRIFT = 0.02  # m within a second by which an object seems to shift,
+_VIEW_DRIFT = 0.2  # and widths, as other sides of it come into view
 _DRIFT_TIME = 10.0  # seconds unseen, after which its place gets no vaguer
 _CLEARLY_MOVING = 0.8  # probability
 _TINY = 1e-9
@@ -41,10 +43,6 @@ class Motion:
     @property
     def is_moving(self) -> Array:
         return self.weights[:, _MOVES] > _CLEARLY_MOVING
-
-    @property
-    def is_standing(self) -> Array:
-        return self.weights[:, _STANDS] > 0.5
 
     @property
     def velocity(self) -> Array:
@@ -70,9 +68,9 @@ class Motion:
         self.mean, self.covariance = kalman.predict(
             self.mean, self.covariance, seconds, acceleration
         )
-        drifting = np.clip(_DRIFT_TIME - unseen, 0, seconds)[:, None]
-        drift = (_POSE_DRIFT**2 + (_VIEW_DRIFT * sizes) ** 2) * drifting
-        self.covariance[:, _STANDS, :3, :3] += kalman.diagonal(drift)
+        drift = _POSE_DRIFT**2 + (_VIEW_DRIFT * sizes[:, :2].min(axis=1)) ** 2
+        drift *= np.clip(_DRIFT_TIME - unseen, 0, seconds)
+        self.covariance[..., :3, :3] += drift[:, None, None, None] * np.eye(3)
         self.weights[resting] = 1 - _TINY, _TINY
 
     def misfit(self, rows: Array, positions: Array, noise: Array, lag: float) -> Array:
@@ -85,16 +83,19 @@ class Motion:
             positions[:, None] - expected[rows], spread[rows] + noise[:, None]
         )
         _, own_volume = kalman.misfit(positions, noise)
+        distance = (_TAIL + 3) * np.log1p(distance / _TAIL)
         return (distance + volume - own_volume[:, None]) / 2 - np.log(self.weights[rows])
 
     def correct(
-        self, rows: Array, positions: Array, noise: Array, lag: float, misfit: Array
+        self, rows: Array, positions: Array, noise: Array, lag: float, misfit: Array, chances: Array
     ) -> None:
-        self.mean[rows], self.covariance[rows] = kalman.correct(
-            self.mean[rows], self.covariance[rows], positions[:, None], noise[:, None], lag
-        )
+        """A doubtful sighting counts in part, so that another source can still set things right."""
+        before, chances = (self.mean[rows], self.covariance[rows]), chances[:, None]
+        after = kalman.correct(*before, positions[:, None], noise[:, None], lag)
+        self.mean[rows], self.covariance[rows] = _blend(*before, *after, chances)
         weights = np.exp(misfit.min(axis=1, keepdims=True) - misfit) + _TINY
-        self.weights[rows] = weights / weights.sum(axis=1, keepdims=True)
+        weights /= weights.sum(axis=1, keepdims=True)
+        self.weights[rows] += chances * (weights - self.weights[rows])
 
     def transform(self, rotation: Array, translation: Array) -> None:
         both = np.kron(np.eye(2), rotation)
@@ -106,14 +107,24 @@ class Motion:
         switch = -np.expm1(-2 * seconds / _MODE_TIME) / 2
         incoming = switch * self.weights[:, ::-1]
         self.weights = (1 - switch) * self.weights + incoming
-        share = (incoming / self.weights)[..., None]
-        gap, other = self.mean[:, ::-1] - self.mean, self.covariance[:, ::-1].copy()
-        other[:, _MOVES, 3:, 3:] = kalman.diagonal((_AGILITY * speeds) ** 2)
-        other += (1 - share[..., None]) * gap[..., None] * gap[..., None, :]
-        self.mean = self.mean + share * gap
-        self.covariance = self.covariance + share[..., None] * (other - self.covariance)
+        other = self.covariance[:, ::-1].copy()
+        other[:, _MOVES, 3:, 3:] = kalman.diagonal((_START * speeds) ** 2)
+        self.mean, self.covariance = _blend(
+            self.mean, self.covariance, self.mean[:, ::-1], other, incoming / self.weights
+        )
         self.mean[:, _STANDS, 3:] = 0
         self.covariance[:, _STANDS, 3:] = self.covariance[:, _STANDS, :, 3:] = 0
+
+
+def _blend(
+    mean: Array, covariance: Array, other_mean: Array, other_covariance: Array, share: Array
+) -> tuple[Array, Array]:
+    """The one Gaussian that is most like a mixture of two, of which the other has this share."""
+    gap, share = other_mean - mean, share[..., None]
+    apart = (share * (1 - share) * gap)[..., None] * gap[..., None, :]
+    return mean + share * gap, covariance + share[..., None] * (
+        other_covariance - covariance
+    ) + apart
 
 
 def _speeds(sizes: Array) -> Array:

@@ -16,14 +16,15 @@ _USUAL_SIZE = 0.5  # m, where none is given
 _SIZES = 0.01, 100.0  # m
 _MAX_VARIANCE = 1e6  # m²
 _LEAST_NOISE = 0.01  # m. Any position is that unsure,
-_CENTRE_NOISE = 0.05  # and by this share of the size, since no sensor sees the centre itself
+_CENTRE_NOISE = 0.02  # and by this share of the size, since no sensor sees the centre itself
 _UNSTATED_NOISE = 0.05, 1.0  # m: the range of what is learnt for sightings without a covariance
 _LEARNING_RATE = 0.1  # by which a message changes that noise, at most
 _MEDIAN_MISFIT = 2.37  # of chi-squared with three degrees of freedom
 
 # In log odds. A sighting speaks for an object unless it scores far below its source's best.
 _BELOW_THE_BEST = 3.0
-_PASS_MARKS = -1.0, 3.0  # scores of 0.27 and 0.95
+_PASS_MARKS = -1.0, 1.5  # scores of 0.27 and 0.95
+_TRACKED_MARK = -2.5  # 0.08
 _SUREST = 7.0  # a score of 0.999
 _BEST_FADES = 0.02  # a second
 _MAX_CLASSES = 1000
@@ -87,4 +88,4 @@ class Source:
             self._best[name] = max(self._best.get(name, value), value)
         best = np.array([self._best[name] for name in classes]) - faded
         marks = (best - _BELOW_THE_BEST).clip(*_PASS_MARKS)
-        return odds - np.where(sightings.track_ids == '', marks, _PASS_MARKS[0])
+        return odds - np.where(sightings.track_ids == '', marks, _TRACKED_MARK)

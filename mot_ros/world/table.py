@@ -23,6 +23,7 @@ class ObjectTable:
     ids: Array  # 0 until the object is first reported
     class_ids: Array
     class_votes: Array  # the lead of class_ids over all other classes
+    aliases: Array  # the latest other class that it was taken for
     scores: Array
     credit: Array  # the sightings' mean log odds that the object is real
     sizes: Array
@@ -45,6 +46,7 @@ class ObjectTable:
             ids=np.zeros(count, np.int64),
             class_ids=new.class_ids,
             class_votes=np.ones(count, np.int64),
+            aliases=new.class_ids.copy(),
             scores=new.scores,
             credit=credit,
             sizes=new.sizes,
@@ -71,9 +73,15 @@ class ObjectTable:
         self.scores[rows] += share * (seen.scores - self.scores[rows])
         self.credit[rows] += share * (credit - self.credit[rows])
         self.sizes[rows] += share[:, None] * (seen.sizes - self.sizes[rows])
-        votes = self.class_votes[rows] + np.where(self.class_ids[rows] == seen.class_ids, 1, -1)
-        self.class_ids[rows[votes < 0]] = seen.class_ids[votes < 0]
+        agrees = self.class_ids[rows] == seen.class_ids
+        votes = self.class_votes[rows] + np.where(agrees, 1, -1)
+        self.aliases[rows[~agrees]] = seen.class_ids[~agrees]
+        won = rows[votes < 0]
+        self.class_ids[won], self.aliases[won] = self.aliases[won], self.class_ids[won]
         self.class_votes[rows] = np.minimum(np.abs(votes), _MAX_CLASS_LEAD)
+
+    def answers_to(self, rows: Array, class_ids: Array) -> Array:
+        return (self.class_ids[rows] == class_ids) | (self.aliases[rows] == class_ids)
 
     def absorb(self, kept: int, other: int) -> None:
         """Let one row stand for two, in the place of the one that was sighted last."""

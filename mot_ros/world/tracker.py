@@ -19,11 +19,11 @@ from mot_ros.world.table import ObjectTable
 from mot_ros.world.timeline import Timeline
 from mot_ros.world.types import MOVING, REMEMBERED, STILL, Objects, Sightings
 
-_MIN_HITS = 2
-_PROOF = 4.0  # log odds, summed over an object's sightings, for it to get an ID
+_PROOF = 3.5  # log odds, summed over an object's sightings, for it to get an ID
 _GRACE = 0.5  # seconds for which an object may be missed before that means anything
 _SETTLING_TIME = 0.5  # seconds that an object must be seen to stand, to be remembered
 _EMPTY_TIME = 1.0  # seconds that its place must be seen empty, for it to be forgotten
+_WITNESS_HITS = 8  # sightings, after which an object's place can show that the frame has jumped
 _JUMP_INTERVAL = 2.0  # seconds; what jumps again sooner is moving by itself
 
 
@@ -109,7 +109,7 @@ class WorldTracker:
         resting = missed & has_settled & (table.unseen + seconds > _GRACE)
         table.motion.predict(seconds, table.sizes, table.unseen, resting)
         table.unseen += seconds
-        table.stood_for += seconds * (~missed & table.motion.is_standing)
+        table.stood_for += seconds * (~missed & ~table.motion.is_moving)
         memory = np.where(has_settled, params.still_memory, params.moving_memory)
         table.remove(missed & (table.unseen > np.where(table.ids > 0, memory, _GRACE)))
 
@@ -119,14 +119,14 @@ class WorldTracker:
         unstated, credit = source.complete(seen), source.credit(seen)
         self._follow_jump(seen, source, lag)
         linked = np.array([source.links.get(name, -1) for name in seen.track_ids.tolist()], int)
-        (rows, columns), misfit = associate(table, seen, linked, lag)
+        (rows, columns), misfit, chances = associate(table, seen, linked, lag)
 
         matched = seen[columns]
         if unstated[columns].any():
             places, spreads = table.motion.take(rows).place(lag)
             distances, _ = kalman.misfit(matched.positions - places, spreads + matched.covariances)
             source.learn_noise(distances[unstated[columns]])
-        table.motion.correct(rows, matched.positions, matched.covariances, lag, misfit)
+        table.motion.correct(rows, matched.positions, matched.covariances, lag, misfit, chances)
         table.seen_by &= ~np.uint64(source.bit)
         table.note(rows, matched, credit[columns], source.bit, lag)
         table.sighting[rows] = usable[columns]
@@ -152,7 +152,8 @@ class WorldTracker:
         viewpoint, source.viewpoint = source.viewpoint, seen.view.origin if seen.view else None
         if now - self._jumped < _JUMP_INTERVAL:
             return
-        witnesses = ((table.seen_by & np.uint64(source.bit) != 0) & (table.ids > 0)).nonzero()[0]
+        is_known = (table.ids > 0) & (table.hits >= _WITNESS_HITS)
+        witnesses = (is_known & (table.seen_by & np.uint64(source.bit) != 0)).nonzero()[0]
         if jump := find_jump(table, witnesses, seen, viewpoint, lag):
             rotation, translation = jump
             table.motion.transform(rotation, translation)
@@ -185,6 +186,6 @@ class WorldTracker:
     def _name(self) -> None:
         table = self._table
         # IDs are given on confirmation, so that blips use none up.
-        is_proven = (table.hits >= _MIN_HITS) & (table.hits * table.credit >= _PROOF)
+        is_proven = table.hits * table.credit >= _PROOF
         for row in (is_proven & (table.ids == 0)).nonzero()[0]:
             table.ids[row] = next(self._ids)
