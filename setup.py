@@ -2,7 +2,7 @@ from glob import glob
 
 from setuptools import find_packages, setup
 
-NODES = ['detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player']
+NODES = ['detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player', 'world']
 
 setup(
     name='mot_ros',

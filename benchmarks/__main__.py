@@ -15,6 +15,7 @@ PARTS = {
     'ablation': 'what each part of adaptive is worth',
     'tuning': "cross-validation of adaptive's numbers",
     'drops': 'the plot of HOTA against dropped frames',
+    'world': 'objects in metres, from depth, lidar and several cameras',
     'speed': 'time and memory, as ratios to the peers',
     'shapes': "masks, keypoints and turned boxes beside Ultralytics', and their time",
     'latency': 'camera-to-tracks latency over DDS, and idle CPU',

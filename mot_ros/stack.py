@@ -162,8 +162,7 @@ def read_cameras(path: Path, arguments: Mapping[str, Any]) -> dict[str, dict[str
     for name, own in cameras.items():
         if not isinstance(own, dict) or not (own.get('image') or own.get('detections')):
             raise InputError(
-                f"camera '{name}' in '{path}' has no image; "
-                'give it `image: TOPIC` or `detections: TOPIC`'
+                f"camera '{name}' in '{path}' has no image; give it `image:` or `detections:`"
             )
         merged = (
             {'namespace': name} | defaults | own | {k: v for k, v in arguments.items() if v != ''}

@@ -12,7 +12,7 @@ from typing import Any
 
 from mot_ros.errors import InputError, one_line
 
-NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player')
+NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player', 'world')
 BAD_CONFIGURATION = 2  # the exit code after which a restart would not help
 _CLOSING_TIME = 15  # seconds
 
@@ -81,6 +81,12 @@ def _refuse(cause: str) -> int:
     return BAD_CONFIGURATION
 
 
-detector_node, tracker_node, pipeline_node, locator_node, visualizer_node, player_node = (
-    partial(run, name) for name in NODES
-)
+(
+    detector_node,
+    tracker_node,
+    pipeline_node,
+    locator_node,
+    visualizer_node,
+    player_node,
+    world_node,
+) = (partial(run, name) for name in NODES)
