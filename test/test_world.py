@@ -1,0 +1,216 @@
+"""The world, on short scenes in metres."""
+
+import numpy as np
+import pytest
+from support.depth_scenes import CAMERA, pose
+
+from mot_ros.errors import InputError
+from mot_ros.vision.measuring import view_of
+from mot_ros.vision.ranges import DepthImage
+from mot_ros.world import Sightings, WorldParams, WorldTracker
+from mot_ros.world.navigation import Follower, obstacles
+
+SIZES = {'cup': (0.1, 0.1, 0.1), 'person': (0.5, 0.5, 1.7), 'car': (4.2, 1.8, 1.5)}
+SIZES['chair'] = 0.5, 0.5, 0.9
+
+
+class Scene:
+    """Things are (class, x, y). They are sighted with noise, by sources that state none."""
+
+    def __init__(self, noise=0.02, **params):
+        self.world, self.noise = WorldTracker(WorldParams(**params)), noise
+        self.rng = np.random.default_rng(0)
+
+    def see(self, stamp, *things, **more):
+        names = [thing[0] for thing in things]
+        positions = np.reshape([(x, y, 1.0) for _, x, y in things], (-1, 3))
+        positions += self.rng.normal(0, self.noise, positions.shape)
+        sizes = [SIZES[name] for name in names]
+        return self.world.update(
+            Sightings(positions, [0.9] * len(names), names, sizes, **more), stamp
+        )
+
+    def play(self, start, end, things=lambda t: [], **more):
+        return [self.see(t, *things(t), **more) for t in np.arange(start, end - 0.01, 0.1)]
+
+
+def ids(*worlds):
+    return {number for objects in worlds for number in objects.ids.tolist()}
+
+
+def wall_at(metres, at=None):
+    return view_of(DepthImage(np.full((48, 64), metres), CAMERA), at or pose(), 60)
+
+
+@pytest.mark.parametrize(
+    ('name', 'speed'), [('cup', 0.4), ('person', 0.5), ('person', 3), ('car', 3), ('car', 25)]
+)
+def test_one_setting_serves_cups_people_and_cars(name, speed):
+    worlds = Scene(0.01).play(1, 5, lambda t: [(name, speed * t, 0), (name, 0, 5)])
+    assert ids(*worlds) == {1, 2}
+    assert sorted(worlds[-1].states) == ['moving', 'still']
+    assert worlds[-1].velocities[:, 0].max() == pytest.approx(speed, rel=0.2)
+    assert not worlds[-1].velocities[worlds[-1].states == 'still'].any()
+
+
+def test_a_noisy_source_without_covariances_is_learnt():
+    worlds = Scene(0.25).play(1, 13, lambda t: [('person', 0, 0), ('person', 4, 0)])
+    assert len(ids(*worlds[60:])) == 2
+    assert np.mean([objects.velocities.any() for objects in worlds[60:]]) < 0.05
+
+
+@pytest.mark.parametrize('gap', [-2, 1.5], ids=['overlap', 'blind gap'])
+def test_a_person_passes_from_one_camera_to_another(gap):
+    scene, worlds = Scene(), []
+    for t in np.arange(1, 10, 0.1):
+        walker = [('person', 1.2 * t, 0)]
+        worlds.append(scene.see(t, *walker * int(t < 5), source='a'))
+        late = [('person', 1.2 * (t - 0.25), 0.1)] * int(t > 5 + gap)
+        worlds.append(scene.see(t - 0.25, *late, source='b'))
+    assert ids(*worlds) == {1}
+    assert worlds[-1].positions[0, 0] == pytest.approx(1.2 * 9.9, abs=0.1)
+
+
+def test_two_long_uncertainties_cross():
+    world, along_x = WorldTracker(), np.diag([4, 0.001, 0.001])
+    world.update(Sightings([[6, 5, 1]], [0.9], covariances=[along_x], source='a'), 1)
+    along_y = np.diag([0.001, 4, 0.001])
+    objects = world.update(Sightings([[5, 4, 1]], [0.9], covariances=[along_y], source='b'), 1)
+    assert objects.positions == pytest.approx(np.array([[5, 5, 1]]), abs=0.05)
+
+
+def test_what_stands_is_remembered_for_a_time_and_what_moves_briefly():
+    scene = Scene(still_memory=20)
+    scene.play(1, 3, lambda t: [('cup', 2, 0), ('person', t, 3)])
+    away = scene.play(3, 15)
+    assert list(away[5].states) == ['remembered'] * 2
+    assert list(away[5].sighting_indices) == [-1, -1]
+    assert away[5].positions[1, 0] == pytest.approx(3.5, abs=0.15)
+    assert ids(away[30]) == {1}
+    back = scene.play(15, 16, lambda t: [('cup', 2.4, 0), ('cup', 2.05, 0.05)])[-1]
+    assert dict(zip(back.ids, back.sighting_indices, strict=True)) == {1: 1, 3: 0}
+    assert not scene.see(37).ids.size
+
+
+def test_someone_who_sits_down_does_not_become_the_chair():
+    scene = Scene()
+    scene.play(1, 3, lambda t: [('chair', 2, 0)])
+    seated = scene.play(3, 6, lambda t: [('person', 2, 0)])[-1]
+    assert list(seated.class_ids) == ['chair', 'person']
+
+
+@pytest.mark.parametrize(
+    ('view', 'is_kept'),
+    [
+        (wall_at(4), False),
+        (wall_at(1), True),
+        (wall_at(0), True),
+        (wall_at(4, pose(yaw=2)), True),
+        (None, True),
+    ],
+    ids=['empty', 'hidden', 'no readings', 'looking away', 'no view'],
+)
+def test_a_cup_that_is_taken_away_is_forgotten_only_in_clear_view(view, is_kept):
+    scene = Scene(0.005)
+    scene.play(1, 3, lambda t: [('cup', 2, 0)])
+    assert len(scene.play(3, 5, view=view)[-1]) == is_kept
+
+
+@pytest.mark.parametrize('turn', [0, 0.3])
+def test_ids_survive_a_jump_of_the_map(turn):
+    places = np.array([3 + 1j, 4 - 1j, 2.5 - 0.5j, -3])
+
+    def things(points):
+        return lambda t: [('chair', p.real, p.imag) for p in points]
+
+    scene = Scene()
+    scene.play(1, 3, things(places))
+    scene.play(3, 5, things(places[:3]))
+    after = scene.play(5, 7, things(places[:3] * np.exp(1j * turn) + 1.5))
+    after += scene.play(7, 8, things(places * np.exp(1j * turn) + 1.5))
+    assert ids(*after) == {1, 2, 3, 4}
+    assert not any(objects.velocities.any() for objects in after)
+
+
+def test_a_lone_object_jumps_with_its_viewpoint():
+    scene = Scene()
+    scene.play(1, 3, lambda t: [('chair', 3, 0)], view=wall_at(2))
+    assert ids(*scene.play(3, 4, lambda t: [('chair', 3, 2)], view=wall_at(2, pose(y=2)))) == {1}
+
+
+@pytest.mark.parametrize('sources', ['a', 'abc'])
+@pytest.mark.parametrize('start', [0, 1.7e9])
+def test_a_looping_bag_starts_over_with_new_ids(sources, start):
+    scene = Scene()
+    for number in (1, 2):
+        for t in np.arange(0, 5, 0.1):
+            worlds = [scene.see(start + t, ('person', t, 0), source=name) for name in sources]
+        assert ids(*worlds) == {number}
+
+
+@pytest.mark.parametrize('offset', [-100, 1.7e9])
+def test_a_source_on_a_wrong_clock_stops_nothing(offset):
+    scene = Scene()
+    for t in np.arange(200, 204, 0.1):
+        objects = scene.see(t, ('person', t, 0), source='good')
+        scene.see(t + offset, ('cup', 0, 0), source='bad')
+        assert 'clock' in scene.world.refusal
+    assert list(objects.states) == ['moving'] and ids(objects) == {1}
+
+
+def test_what_only_a_silent_source_saw_is_remembered():
+    scene = Scene()
+    scene.play(1, 3, lambda t: [('cup', 2, 0)], source='a')
+    assert list(scene.play(3, 5, source='b')[-1].states) == ['remembered']
+
+
+@pytest.mark.parametrize('stamp', [None, 0, np.nan])
+def test_stamps_may_be_unset(stamp):
+    scene = Scene()
+    assert ids(*(scene.see(stamp, ('person', n / 30, 0)) for n in range(60))) == {1}
+
+
+def test_bad_rows_leave_the_good_one_alone():
+    world, bad = WorldTracker(), [np.nan, np.inf, -1e300]
+    for step in range(20):
+        positions = [*([value] * 3 for value in bad), [1, 2, 3]]
+        numbers = np.full((4, 3, 3), bad[step % 3])
+        seen = Sightings(positions, [0.9] * 4, sizes=-np.ones((4, 3)), covariances=numbers)
+        objects = world.update(seen, step / 10)
+    assert (objects.positions.tolist(), list(objects.sighting_indices)) == ([[1, 2, 3]], [3])
+    with pytest.raises(InputError, match=r'shape \(n, 3\)'):
+        Sightings([[1, 2]], [0.9])
+
+
+def test_blips_and_clutter_get_no_id():
+    world = WorldTracker()
+    for step in range(30):
+        seen = Sightings([[0, 0, 0], [9, 9, 0], [20 * step, 50, 0]], [0.9999, 0.6, 0.9])
+        objects = world.update(seen, step / 10)
+    assert ids(objects) == {1}
+
+
+def test_the_number_of_objects_is_bounded():
+    scene = Scene(max_objects=3)
+    for number in range(6):
+        last = scene.play(number, number + 1, lambda t, x=5 * number: [('chair', x, 0)])[-1]
+    assert ids(last) == {4, 5, 6}
+
+
+def test_obstacles_cover_outlines_and_the_way_ahead():
+    objects = Scene(0).play(1, 4, lambda t: [('person', t, 0), ('cup', 0, 5)])[-1]
+    points = obstacles(objects, 0.25, 1.0)
+    person, cup = points[points[:, 1] < 2], points[points[:, 1] > 2]
+    assert (person[:, 0].min(), person[:, 0].max()) == pytest.approx((3.65, 5.15), abs=0.06)
+    assert len(cup) >= 4 and np.abs(cup[:, :2] - (0, 5)).max(axis=1) == pytest.approx(0.05)
+    assert set(points[:, 2]) == {0.25}
+    assert obstacles(WorldTracker().objects(), 0.25, 1.0).shape == (0, 3)
+
+
+def test_the_follower_stays_with_the_one_that_was_nearest():
+    scene, follower = Scene(), Follower('Person')
+    worlds = scene.play(1, 5, lambda t: [('person', 4, 2), ('person', 1.5 * t, 0), ('cup', 1, 0)])
+    worlds += scene.play(5, 8, lambda t: [('person', 4, 2)])
+    rows = [follower.find(objects, np.zeros(3), 1.0) for objects in worlds]
+    assert set(rows[1:45]) == {1} and set(rows[55:]) == {None}
+    assert Follower('3').find(worlds[10], np.zeros(3), 1.0) == 2

@@ -1,0 +1,93 @@
+"""world_node, as a process, over DDS."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+pytest.importorskip('rclpy')
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import MultiDOFJointState, PointCloud2
+from support.ros import hypothesis, ids, seconds, stamped
+from support.sensors import write_scene
+from vision_msgs.msg import Detection3D, Detection3DArray
+
+from mot_ros.cli import main
+from mot_ros.messages.ranges import cloud_fields
+
+
+def people(stamp, *places):
+    """As another package gives them: no IDs, sizes or covariances."""
+    message = stamped(Detection3DArray(), stamp, 'odom')
+    for x, y in places:
+        message.detections.append(Detection3D(results=[hypothesis()]))
+        centre = message.detections[-1].bbox.center.position
+        centre.x, centre.y, centre.z = float(x), float(y), 0.9
+    return message
+
+
+def test_other_packages_are_fused_for_nav2(ros):
+    ros.start('world', sources=['a', 'b', 'dead'], target_frame='odom', stale_timeout=0.5)
+    a, b = (ros.publisher(name, Detection3DArray) for name in 'ab')
+    objects = ros.collect('objects', Detection3DArray)
+    states = ros.collect('object_states', MultiDOFJointState)
+    clouds, targets = ros.collect('obstacles', PointCloud2), ros.collect('target_pose', PoseStamped)
+    ros.wait(lambda: objects and states and clouds, lambda: a.publish(people(100)))
+    ros.wait(lambda: seconds(objects[-1]) == 100.1, lambda: b.publish(people(100.1)))
+    assert clouds[-1].width == 0
+    assert ros.set('world', 'follow', 'person').successful
+
+    def show(steps, *places):
+        for step in steps:
+            stamp = round(100 + step / 10, 1)
+            (a if step % 2 else b).publish(people(stamp, *places))
+            ros.wait(lambda stamp=stamp: {seconds(m[-1]) for m in (objects, clouds)} == {stamp})
+
+    show(range(2, 8), (0, 2), (6, 0), (np.nan, 0))
+    assert ids(*objects) == {'1', '2'}
+    assert np.abs(cloud_fields(clouds[-1])[0] - (0, 2, 0.25)).max(axis=1).min() == pytest.approx(
+        0.25
+    )
+    pose = ros.wait(lambda: targets)[-1].pose
+    assert (pose.position.y, pose.orientation.z) == pytest.approx((2, np.sqrt(0.5)))
+    assert states[-1].joint_names == ['1', '2']
+
+    show(range(8, 45), (6, 0))
+    assert seconds(targets[-1]) < 103.5 and {target.pose.position.x for target in targets} == {0}
+    assert ros.set('world', 'follow', 'person').successful
+    show(range(45, 48), (6, 0))
+    ros.wait(lambda: targets[-1].pose.position.x == pytest.approx(6))
+
+    b.publish(stamped(people(105, (1, 1)), 105, 'nowhere'))
+    status = ros.status('world', lambda values: values['rejected'] == '1')
+    assert (status['level'], status[f'{ros.namespace}/dead']) == (1, 'silent')
+    show([49], (6, 0))
+
+
+@pytest.mark.parametrize('sensor', ['depth', 'scan'])
+def test_lock_step_equals_offline(ros, tmp_path, sensor):
+    pytest.importorskip('launch_ros')
+    pytest.importorskip('tf2_ros')
+    if not shutil.which('ros2'):
+        pytest.skip('needs the ros2 command')
+    bag, out = write_scene(tmp_path / 'bag', sensor), tmp_path / 'out.jsonl'
+    given = {sensor: f'/{sensor}/data', 'camera_info': '/camera/info', 'target_frame': 'odom'}
+    given |= {'depth_info': '/depth/info'} if sensor == 'depth' else {}
+    flags = [f'--{name.replace("_", "-")}={value}' for name, value in given.items()]
+    assert main(['track', str(bag), *flags, '--world', '-o', str(out)]) == 0
+
+    objects = ros.collect('objects', Detection3DArray)
+    given |= {'bag': bag, 'detections': '/boxes', 'world': 'true', 'namespace': ros.namespace}
+    arguments = [f'{name}:={value}' for name, value in given.items()]
+    launch = ros.run(['ros2', 'launch', 'mot_ros', 'replay.launch.py', *arguments])
+    for stage in ('process started', 'waiting for subscribers'):
+        ros.wait(lambda stage=stage: stage in launch.log)
+    ros.wait(lambda: objects)
+    ros.wait(lambda: len(objects) == 20)
+    for message, line in zip(objects, out.read_text().splitlines(), strict=True):
+        expected = json.loads(line)['objects']
+        assert [int(entry.id) for entry in message.detections] == [e['id'] for e in expected]
+        for entry, offline in zip(message.detections, expected, strict=True):
+            at = entry.bbox.center.position
+            assert [at.x, at.y, at.z] == pytest.approx(offline['position'], abs=1e-3)
