@@ -3,23 +3,26 @@
 import csv
 import json
 import operator
-import resource
-import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.data import print_table
+from mot_ros.cli import main
+from mot_ros.errors import InputError
 from mot_ros.evaluation.metrics import Objects, score
 from mot_ros.evaluation.objects import nearness
 from mot_ros.evaluation.runs import Run, align, read_run
+from mot_ros.recordings.placing import Placing
 from mot_ros.world import Sightings, WorldTracker
 
 Frames = dict[float, list[dict[str, Any]]]  # rows by stamp
@@ -47,14 +50,22 @@ def _rows(shared: Path) -> Iterator[tuple[str, str]]:
     for name, judge in (('kitchen', _kitchen), ('street', _street)):
         result = _track(data / name, '--model', model, *_ARGUMENTS[name].split())
         yield name, judge(data / name, result)
-    before = _children_seconds()
-    result = _track(data / 'plaza', '--cameras', data / 'plaza' / 'cameras.yaml')
-    speed = (max(result) - min(result)) / (_children_seconds() - before)
+    spent = Counter[str]()
+    with _timing(WorldTracker, 'update', spent), _timing(Placing, '__call__', spent):
+        began = time.process_time()
+        result = _track(data / 'plaza', '--cameras', data / 'plaza' / 'cameras.yaml')
+    times = spent['update'], spent['__call__'], time.process_time() - began
+    speeds = [(max(result) - min(result)) / seconds for seconds in times]
     yield 'plaza', _plaza(data / 'plaza', result)
     for kind in ('car', 'pedestrian'):
         yield f'kitti-{kind}-pointrcnn', f'HOTA {_kitti(data, kind):.1f}'
     few, many = _update_seconds(100), _update_seconds(1000)
-    yield 'Cost', f'plaza {speed:.0f} times faster than real time, as a whole command'
+    yield (
+        'Cost',
+        'plaza at {:.0f} times real time; {:.0f} with the locators; {:.0f} as `track`'.format(
+            *speeds
+        ),
+    )
     yield 'Cost', f'{1000 * few:.1f} ms for 100 objects, and {many / few:.1f} times that for 1,000'
 
 
@@ -62,15 +73,24 @@ def _track(folder: Path, *arguments: object) -> Frames:
     with tempfile.TemporaryDirectory() as scratch:
         out, bag = Path(scratch, 'out.jsonl'), folder / f'{folder.name}.mcap'
         words = 'track', bag, *arguments, '--world', '-o', out
-        command = [sys.executable, '-m', 'mot_ros', *map(str, words)]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        with redirect_stdout(sys.stderr):
+            if main(list(map(str, words))):
+                raise InputError(f"'{bag}' cannot be tracked; see docs/benchmarks.md")
         lines = map(json.loads, out.read_text().splitlines())
         return {round(line['stamp'], 2): line['objects'] for line in lines}
 
 
-def _children_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+def _timing(owner: type, method: str, spent: dict[str, Any]) -> Any:
+    """Within this context, the method's CPU time is added up."""
+    original = getattr(owner, method)
+
+    def timed(*arguments: Any) -> Any:
+        began = time.process_time()
+        result = original(*arguments)
+        spent[method] += time.process_time() - began
+        return result
+
+    return patch.object(owner, method, timed)
 
 
 def _read(path: Path) -> Frames:

@@ -80,8 +80,8 @@ class Camera:
 
     def grid(self, rows: int, columns: int) -> Array:
         """The pixel in the middle of each cell of a grid over the picture, row by row."""
-        x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
-        return np.column_stack([x.ravel(), y.ravel()]) * self.size
+        y, x = np.indices((rows, columns)).reshape(2, -1) + 0.5
+        return np.column_stack([x * (self.width / columns), y * (self.height / rows)])
 
 
 @dataclass(frozen=True)

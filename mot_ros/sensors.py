@@ -33,8 +33,6 @@ def choose_range(given: Mapping[str, Any], form: str = '--{}') -> str:
     chosen = [*sensors, 'ground'][0] if chosen == 'auto' else chosen
     if chosen == 'ground' and not given.get('target_frame'):
         raise InputError(f'the locator needs distance; add {named(*SENSORS)}, or set target_frame')
-    if chosen not in (*sensors, 'ground'):
-        raise InputError(f'range_from is {chosen}; add {named(chosen)}')
     return chosen
 
 

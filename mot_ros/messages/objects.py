@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _UNKNOWN_ANGLE = np.pi**2 / 3  # the variance of an angle that could be anything
 _VIEW_FIELDS = 'x', 'y', 'z', 'vp_x', 'vp_y', 'vp_z'  # PCL's point with a viewpoint
+_MAX_SIGHT_LINES = 10_000
 _FLOAT32 = 7  # as a PointField names it
 
 
@@ -119,6 +120,8 @@ def encode_view(header: Header, view: View | None) -> bytes:
 
 
 def read_view(cloud: Any) -> View | None:
+    if cloud.width * cloud.height > _MAX_SIGHT_LINES:
+        raise InputError(f'the view has over {_MAX_SIGHT_LINES} points; thin it')
     points = cloud_fields(cloud, _VIEW_FIELDS).astype(np.float32)
     if not points.size:
         return None

@@ -35,6 +35,8 @@ class Placing:
         self._stations = {}
         for name, given in cameras.items():
             params = replace(LocatorParams.pick(given), range_from=choose_range(given))
+            if params.range_from != 'ground' and not given.get(params.range_from):
+                raise InputError(f'range_from is {params.range_from}; give its topic')
             self._stations[name] = _Station(Locator(params), find_topics(bag, given))
         frames = {station.locator.params.target_frame for station in self._stations.values()}
         if world and (len(frames) != 1 or '' in frames):

@@ -107,7 +107,8 @@ def on_ground(
 
 
 def view_of(ranges: Ranges, pose: Pose, max_range: float) -> View:
-    return _view(np.minimum(ranges.nearest(*_VIEW_GRID), max_range), ranges.camera, pose)
+    rays = ranges.camera.rays(ranges.camera.grid(*_VIEW_GRID))
+    return _view(np.minimum(ranges.nearest(*_VIEW_GRID), max_range), rays, pose)
 
 
 def view_of_ground(
@@ -119,14 +120,13 @@ def view_of_ground(
     cells = boxes * np.tile(_VIEW_GRID[::-1] / camera.size, 2) + (0, 0, 1, 1)
     for left, top, right, bottom in cells.clip(0).astype(int).tolist():
         depths[top:bottom, left:right] = np.nan
-    return _view(depths, camera, pose)
+    return _view(depths, rays, pose)
 
 
-def _view(depths: Array, camera: Camera, pose: Pose) -> View:
-    rays = camera.rays(camera.grid(*_VIEW_GRID)).reshape(*_VIEW_GRID, 3)
+def _view(depths: Array, rays: Array, pose: Pose) -> View:
     # In the precision of a PointCloud2, so that nodes and commands come to the same result.
-    origin, ends = pose.translation, pose.from_camera(rays * depths[..., None])
-    return View(origin.astype(np.float32), ends.astype(np.float32))
+    origin, ends = pose.translation, pose.from_camera(rays * depths.reshape(-1, 1))
+    return View(origin.astype(np.float32), ends.astype(np.float32).reshape(*_VIEW_GRID, 3))
 
 
 def _rays(boxes: Array, camera: Camera) -> Array:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mot_ros.types import Array
 
-# Places within an object, in units of its size: the centre, and one towards each face.
-_PROBES = 0.3 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+# Places within an object, in units of its size: one towards each face.
+_PROBES = 0.3 * np.vstack([np.eye(3), -np.eye(3)])
 
 
 @dataclass(frozen=True)
@@ -22,24 +21,31 @@ class View:
 
     def shows_empty(self, centres: Array, sizes: Array) -> Array:
         """Which of these objects the lines pass right through, so that they cannot be there."""
-        lengths, directions = _polar(self.ends - self.origin)
-        steps = np.linalg.norm(np.diff(directions, axis=1), axis=-1)  # radians
-        steps, known = steps[steps > 0], lengths > 0
-        if not len(steps):
+        lengths, lines = _polar(self.ends - self.origin)
+        cosines = np.einsum('rci,rci->rc', lines[:, 1:], lines[:, :-1])
+        cosines, known = cosines[cosines < 1], lengths > 0
+        if not len(cosines):
             return np.zeros(len(centres), bool)
-        spacing = np.median(steps)
-        distances, towards = _polar(centres[:, None] + _PROBES * sizes[:, None] - self.origin)
-        lines = cKDTree(directions[known], balanced_tree=False)
-        _, nearest = lines.query(np.nan_to_num(towards), distance_upper_bound=spacing)
-        reach = np.append(lengths[known], np.nan)[nearest]
-        distance = distances[:, :1]
-        passing, stopped = reach > distance, reach <= distance
-        is_resolved = np.median(sizes, axis=1) > spacing * distance[:, 0]
-        return is_resolved & passing[:, 0] & (passing.mean(axis=1) > 0.8) & ~stopped.any(axis=1)
+        lengths, lines, near_enough = lengths[known], lines[known], cosines.mean()
+
+        def reach(towards: Array) -> Array:
+            """The length of the nearest line, or NaN if none is within the grid's spacing."""
+            alignment = towards.astype(lines.dtype) @ lines.T
+            return np.where(alignment.max(-1) >= near_enough, lengths[alignment.argmax(-1)], np.nan)
+
+        distances, towards = _polar(centres - self.origin)
+        is_resolved = sizes[:, 1:].min(axis=1) > np.arccos(near_enough) * distances
+        is_empty = is_resolved & (reach(towards) > distances)
+        for row in is_empty.nonzero()[0]:  # there may be a gap in its middle, as in a chair
+            around = reach(_polar(centres[row] + _PROBES * sizes[row] - self.origin)[1])
+            is_known = ~np.isnan(around)
+            is_empty[row] = (~is_known).sum() <= 1 and (around[is_known] > distances[row]).all()
+        return is_empty
 
 
 def _polar(offsets: Array) -> tuple[Array, Array]:
+    """Lengths and directions, which are NaN where there is none."""
     with np.errstate(all='ignore'):
-        lengths = np.linalg.norm(offsets, axis=-1)
-        lengths = np.where(np.isfinite(lengths) & (lengths > 0), lengths, np.nan)
+        lengths = np.sqrt(np.einsum('...i,...i->...', offsets, offsets))
+        lengths[np.isinf(lengths)] = np.nan
         return lengths, offsets / lengths[..., None]
