@@ -19,8 +19,7 @@ _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
 _REGION = 0.25, 0.1, 0.75, 0.6
 _GRIDS = {20: (4, 5), 50: (3, 4), 200: (2, 3)}  # columns and rows, for up to so many boxes
 _MAX_BOXES = max(_GRIDS)
-_AGREEMENT = 2.0  # working pixels, within which a point goes with its box
-_MIN_SHARE = 0.3  # of a box's points that must go with it
+_MIN_SHARE = 0.3  # of a box's points that must be found again
 _MAX_GROWTH = 0.05  # a step
 _MAX_DETAIL_RATIO = 2.0
 _MAX_MISMATCH = 25.0  # grey levels between a point's surroundings in the two images
@@ -82,10 +81,9 @@ def _flow(before: Array, after: Array, xyxy: Array, expected: Array) -> tuple[Ar
     found = ((found > 0) & (np.nan_to_num(mismatch) < _MAX_MISMATCH)).reshape(moved.shape)
     steps = moved - points
     shift = np.column_stack([_median(steps.real, found), _median(steps.imag, found)])
-    agreeing = found & (np.abs(steps - shift.dot([1, 1j])[:, None]) < _AGREEMENT)
     lengths = [np.abs(places[:, first] - places[:, second]) + 1e-3 for places in (moved, points)]
     growth = _median(lengths[0] / lengths[1] - 1, found[:, first] & found[:, second])
-    return agreeing.mean(axis=1) >= _MIN_SHARE, shift, 1 + growth.clip(-_MAX_GROWTH, _MAX_GROWTH)
+    return found.mean(axis=1) >= _MIN_SHARE, shift, 1 + growth.clip(-_MAX_GROWTH, _MAX_GROWTH)
 
 
 @cache

@@ -45,12 +45,14 @@ class Candidates:
         # A track that grows on stray boxes of a tracked object must not take the real one.
         track_cost += (tracks.ids == 0) * (tuning.doubt_cost + tuning.cover_cost * tracks.cover)
         box_cost = tuning.weak_box_cost * np.maximum(tuning.confident - confidence, 0)
-        # The longer the step, the more someone who bends or turns may have changed.
+        # The longer the step, the more may have changed about someone who bends, turns or is passed.
         recency = math.exp(-abs(frame.step.seconds) / tuning.box_memory)
         growth = np.abs(np.log(boxes.cxcywh[:, 3][columns] / predicted[:, 3][rows]))
-        change = np.abs(tracks.confidence[rows] - confidence[columns])
-        self._cost = track_cost[rows] + box_cost[columns] + tuning.confidence_change_cost * change
-        self._cost += tuning.height_change_cost * recency * growth
+        change = tuning.confidence_change_cost * np.abs(
+            tracks.confidence[rows] - confidence[columns]
+        )
+        change += tuning.height_change_cost * growth
+        self._cost = track_cost[rows] + box_cost[columns] + recency * change
 
     def weigh_classes(self, confusion: Confusion) -> None:
         """A track takes a box of its kin, or the very box that it had under another label."""

@@ -39,7 +39,8 @@ class AgileMotion:
         """`calm` divides each track's process noise."""
         scale = np.square(kalman.position.dot(self._to_size * np.exp(self.agility))) / calm[:, None]
         before = kalman.position[:, 2:]
-        kalman.predict_accelerating(seconds, scale * self._acceleration, scale * self._wander)
+        acceleration = scale * self._acceleration + np.square(self._tuning.swerve * kalman.velocity)
+        kalman.predict_accelerating(seconds, acceleration, scale * self._wander)
         # What shrinks steadily must not vanish within one long step.
         np.maximum(kalman.position[:, 2:], before / 2, out=kalman.position[:, 2:])
 

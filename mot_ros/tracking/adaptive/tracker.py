@@ -236,6 +236,7 @@ class Adaptive(Tracker[AdaptiveParams]):
         return cxcywh_to_xyxy(self.tracks.filter.position)
 
     def _reported_boxes(self, frame: Frame) -> Array:
-        boxes = self._boxes()
-        share = self.tuning.box_share * self.tracks.visible[:, None]
-        return boxes + share * (self.tracks.last_box - boxes)
+        tracks, tuning = self.tracks, self.tuning
+        share = tuning.box_share + tuning.agile_box_share * self._motion.agility
+        lag = (xyxy_to_cxcywh(tracks.last_box) - tracks.filter.position) * tracks.visible[:, None]
+        return cxcywh_to_xyxy(tracks.filter.position + share * lag)
