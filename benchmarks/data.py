@@ -17,6 +17,7 @@ from benchmarks import peers, trackers
 from mot_ros.errors import InputError
 from mot_ros.evaluation.metrics import Objects, Score, score
 from mot_ros.evaluation.runs import Run, align, read_run
+from mot_ros.messages.detections import BoxArray
 from mot_ros.recordings.sequences import Options, open_recording, sequences_in
 from mot_ros.tracking.adaptive import Adaptive
 from mot_ros.tracking.adaptive.tuning import Tuning
@@ -96,6 +97,10 @@ def hard_sets(shared: Path) -> dict[str, list[Sequence]]:
 
 def inputs(sequences: list[Sequence]) -> list[tuple[float, trackers.Frames]]:
     return [(sequence.fps, sequence.frames) for sequence in sequences]
+
+
+def rows_of(tracks: BoxArray) -> Array:
+    return np.c_[tracks.boxes.xyxy, np.array(tracks.ids, float)]
 
 
 def scores(sequences: list[Sequence], results: Iterable[list[Array]]) -> Iterator[Score]:

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +58,36 @@ def ultralytics_track(checkpoint: Path, video: Path, threads: int, count: int) -
         model.track(image, persist=True, tracker='bytetrack.yaml', device='cpu', verbose=False)
         times.append(time.perf_counter() - start)
     return float(np.median(times)), memory('self', 'VmHWM')
+
+
+def ultralytics_sequences(
+    checkpoint: Path, folders: list[Path], threads: int
+) -> tuple[float, list[list[Array]]]:
+    """Seconds for all, with decoding, and each frame's people as rows of x1, y1, x2, y2 and ID."""
+    import torch
+    from ultralytics import YOLO
+
+    options = {'persist': True, 'tracker': 'bytetrack.yaml', 'device': 'cpu', 'verbose': False}
+    seconds, results = 0.0, []
+    for folder in folders:
+        model, rows = YOLO(checkpoint), []
+        model.predict(np.zeros((64, 64, 3), np.uint8), device='cpu', verbose=False)
+        torch.set_num_threads(threads)
+        start = time.perf_counter()
+        for image in _images_of(folder):
+            boxes = model.track(image, classes=[0], **options)[0].boxes
+            rows.append(boxes.data.numpy()[:, :5] if boxes.is_track else np.zeros((0, 5)))
+        seconds += time.perf_counter() - start
+        results.append(rows)
+    return seconds, results
+
+
+def _images_of(sequence: Path) -> Iterator[Array]:
+    yield from (cv2.imread(str(path)) for path in sorted(sequence.glob('img1/*')))
+    for video in sequence.glob('video.*'):
+        capture = cv2.VideoCapture(str(video))
+        while (image := capture.read()[1]) is not None:
+            yield image
 
 
 def memory(process: int | str, kind: str = 'VmRSS') -> int:

@@ -1,6 +1,5 @@
 """From publishing an image to receiving its tracks, over DDS; and the CPU used without input."""
 
-import time
 from pathlib import Path
 
 import cv2
@@ -18,12 +17,7 @@ LOADS = {5: 100, 30: 300}  # Hz, and frames to send
 
 
 def _play(rig: Rig, messages: list[bytes], rate: float, count: int) -> str:
-    rig.latencies.clear()
-    start = time.monotonic()
-    for number in range(count):
-        rig.send(messages[number % len(messages)])
-        rig.serve(max(start + (number + 1) / rate - time.monotonic(), 0.001))
-    rig.serve(1.0)
+    rig.play(messages, rate, count)
     median, worst = 1000 * np.percentile(rig.latencies, [50, 99])
     return f'{median:.0f} / {worst:.0f} ms, {len(rig.latencies) / count:.0%} kept'
 

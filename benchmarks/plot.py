@@ -3,16 +3,15 @@
 from pathlib import Path
 
 
-def draw(dropped: list[int], curves: dict[str, list[float]], path: Path) -> None:
+def draw(delays: list[float], curves: dict[str, list[float]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4, 3.4), layout='tight')
+    figure = Figure(figsize=(6.4, 3.2), layout='tight')
     axes = figure.subplots()
     for name, curve in curves.items():
-        ours = name == 'adaptive'
-        label = f'mot_ros {name}' if ours else name
-        axes.plot(dropped, curve, marker='o', markersize=3, linewidth=3 if ours else 1, label=label)
-    axes.set(xlabel='Frames dropped at random from mot17-val (%)', ylabel='HOTA')
+        width = 3 if 'live_tracks' in name else 1
+        axes.plot(delays, curve, marker='o', markersize=3, linewidth=width, label=name)
+    axes.set(xlabel='Seconds that the detector takes', ylabel='HOTA, at every camera frame')
     axes.spines[['top', 'right']].set_visible(False)
     axes.legend(frameon=False)
     figure.savefig(path, dpi=100)

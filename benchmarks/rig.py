@@ -39,6 +39,7 @@ class Rig:
         self.node = rclpy.create_node('rig', namespace=namespace, context=context)
         self.processes: list[subprocess.Popen[bytes]] = []
         self.latencies: list[float] = []
+        self.live_latencies: list[float] = []
         self._sent: dict[int, float] = {}
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
@@ -47,12 +48,28 @@ class Rig:
         )
         self.node.create_subscription(Detection2DArray, 'tracks', self._receive, 100, raw=True)
 
+    def listen_live(self) -> None:
+        def receive(data: bytes) -> None:
+            self.live_latencies.append((time.time_ns() - cdr.read_header(data).nanoseconds) / 1e9)
+
+        self.node.create_subscription(Detection2DArray, 'live_tracks', receive, 100, raw=True)
+
+    def play(self, messages: list[bytes], rate: float, count: int) -> None:
+        """As a camera, going round the messages. Latencies count from here."""
+        self.latencies.clear()
+        self.live_latencies.clear()
+        start = time.monotonic()
+        for number in range(count):
+            self.send(messages[number % len(messages)])
+            self.serve(max(start + (number + 1) / rate - time.monotonic(), 0.001))
+        self.serve(1.0)
+
     def send(self, data: bytes, stamp: int | None = None) -> None:
         """A serialized message, stamped now unless told otherwise."""
         stamp = stamp or time.time_ns()
-        data = data[:4] + struct.pack('<iI', *Header(stamp).sec_nanosec()) + data[12:]
         self._sent[stamp] = time.perf_counter()
-        self.input.publish(data)
+        start = data[:4] + struct.pack('<iI', *Header(stamp).sec_nanosec())
+        self.input.publish(b''.join([start, memoryview(data)[12:]]))
 
     def ask(self, data: bytes, stamp: int | None = None, patience: float = 10.0) -> bool:
         count, deadline = len(self.latencies), time.monotonic() + patience

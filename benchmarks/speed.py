@@ -121,9 +121,12 @@ def _frames(int8: Path, threads: int) -> Iterator[Row]:
     yield work, 'Ultralytics `track`', ours, theirs, 'ms'
     yield f'{work}, INT8', 'Ultralytics `track`', quantized, theirs, 'ms'
     if threads > 1:
-        with rig.running(Image, rig.node('pipeline', device='cpu', threads=threads)) as entry:
+        with rig.running(
+            Image, rig.node('pipeline', device='cpu', threads=threads, detect_period=0.05)
+        ) as entry:
+            entry.listen_live()
             entry.warm_up(messages[0])
-            assert all(map(entry.ask, messages))
+            entry.play(messages, 30, 300)
             own = images.memory(entry.processes[0].pid, 'VmHWM')
         yield 'Peak memory of `pipeline_node`', 'Ultralytics `track`', own / 1e6, peak / 1e6, 'MB'
 
@@ -137,7 +140,7 @@ def _second_half_hota(shared: Path, model: Path | str) -> float:
     pictures = images.read_frames(SAMPLE_VIDEO.fetch(), len(sequence.frames), first=half)
     for (stamp, _), picture in zip(sequence.frames, pictures, strict=True):
         tracks = tracking(detect(detector, Header(round(stamp * 1e9)), picture))
-        result.append(np.c_[tracks.boxes.xyxy, np.array(tracks.ids, float)])
+        result.append(data.rows_of(tracks))
     return data.hota([sequence], [result])
 
 

@@ -81,6 +81,7 @@ def _first_five(rows: Any) -> Array:
 PEERS: dict[str, Callable[[float], Adapter]] = {
     'Roboflow ByteTrack': partial(_roboflow, 'ByteTrackTracker', False),
     'Roboflow BoT-SORT, stamps': partial(_roboflow, 'BoTSORTTracker', True, enable_cmc=False),
+    'Ultralytics ByteTrack': partial(_ultralytics, 'bytetrack'),
     'Ultralytics BoT-SORT': partial(_ultralytics, 'botsort'),
     'Ultralytics TrackTrack': partial(_ultralytics, 'tracktrack'),
     'boxmot ByteTrack, stamps': _boxmot,
