@@ -16,8 +16,8 @@ _WINDOW = 16  # pixels; it fills whole vector registers, and so is quicker than 
 _LEVELS = 2
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
 # Left, top, right and bottom of the points. Sides are background, and legs move by themselves.
-_REGION = 0.25, 0.1, 0.75, 0.6
-_GRIDS = {20: (4, 5), 50: (3, 4), 200: (2, 3)}  # columns and rows, for up to so many boxes
+_REGION = 0.3, 0.1, 0.7, 0.5
+_GRIDS = {50: (3, 4), 200: (2, 3)}  # columns and rows, for up to so many boxes
 _MAX_BOXES = max(_GRIDS)
 _MIN_SHARE = 0.3  # of a box's points that must be found again
 _MAX_GROWTH = 0.05  # a step

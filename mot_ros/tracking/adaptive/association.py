@@ -45,7 +45,7 @@ class Candidates:
         # A track that grows on stray boxes of a tracked object must not take the real one.
         track_cost += (tracks.ids == 0) * (tuning.doubt_cost + tuning.cover_cost * tracks.cover)
         box_cost = tuning.weak_box_cost * np.maximum(tuning.confident - confidence, 0)
-        # The longer the step, the more may have changed about someone who bends, turns or is passed.
+        # The longer the step, the more someone may have bent, turned or become hidden.
         recency = math.exp(-abs(frame.step.seconds) / tuning.box_memory)
         growth = np.abs(np.log(boxes.cxcywh[:, 3][columns] / predicted[:, 3][rows]))
         change = tuning.confidence_change_cost * np.abs(
