@@ -1,7 +1,9 @@
 """A video's images and their times: through PyAV, or without it through OpenCV."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ from mot_ros.types import Array
 
 _WHOLE = 0.98  # share of the announced length, which some formats only estimate
 _MAX_FPS = 1000
+_AHEAD = 4  # images
 _ROUNDING = 0.001  # seconds; Matroska stores times no finer
 
 Timed = Iterator[tuple[float | None, Array]]  # seconds, where known, and a BGR image
@@ -43,7 +46,9 @@ def open_video(source: str, name: str, open_container: Callable[[], Any] | None 
 
     def read() -> Timed:
         done, period, seconds = 0, 1 / (fps or DEFAULT_FPS), 0.0
-        for seconds, image in _steady(video.read(), period):
+        for seconds, image in _steady(
+            video.read() if open_container else _ahead(video.read()), period
+        ):
             done += 1
             yield seconds, image
         if not done:
@@ -52,6 +57,15 @@ def open_video(source: str, name: str, open_container: Callable[[], Any] | None 
             log.warning("'%s' ends after %d of its %d frames", name, done, video.length)
 
     return video._replace(read=read, fps=fps)
+
+
+def _ahead(images: Timed) -> Timed:
+    """Decodes a few images in advance, on another core than the one that tracks."""
+    with ThreadPoolExecutor(1) as decoder:
+        coming = deque(decoder.submit(next, images, None) for _ in range(_AHEAD))
+        while image := coming.popleft().result():
+            coming.append(decoder.submit(next, images, None))
+            yield image
 
 
 def _steady(images: Timed, period: float) -> Iterator[tuple[float, Array]]:
