@@ -20,7 +20,7 @@ from mot_ros.yaml_text import parse_yaml
 STACK_ARGUMENTS = {
     'image': 'Camera topic, raw or compressed',
     'namespace': 'Namespace of the nodes and their topics',
-    'model': 'An ONNX file, a YOLOv8 .pt checkpoint, or yolov8n',
+    'model': 'An ONNX file, a YOLOv8 .pt checkpoint, yolov8n, yolo11n or yolox_nano',
     'algorithm': 'The tracker: adaptive, bytetrack, sort, deepsort, botsort, ocsort or iou',
     'classes': 'Classes to keep, such as person,car',
     'device': 'auto, cpu, cuda or tensorrt',

@@ -22,7 +22,9 @@ _HELP_WIDTH = 79
 
 
 def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument('--model', help='an ONNX file, a YOLOv8 .pt checkpoint, or yolov8n')
+    parser.add_argument(
+        '--model', help='an ONNX file, a YOLOv8 .pt checkpoint, yolov8n, yolo11n or yolox_nano'
+    )
     parser.add_argument('--params', type=Path, metavar='FILE', help="the nodes' YAML file")
     parser.add_argument(
         '--set',
