@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.data import print_table
 from mot_ros.cli import main
 from mot_ros.errors import InputError
-from mot_ros.evaluation.metrics import Objects, score
+from mot_ros.evaluation.metrics import Objects, Score, score
 from mot_ros.evaluation.objects import nearness
 from mot_ros.evaluation.runs import Run, align, read_run
 from mot_ros.recordings.placing import Placing
@@ -164,7 +164,7 @@ def _plaza(folder: Path, result: Frames) -> str:
 
 def _kitti(data: Path, kind: str) -> float:
     """Tracked in metres, and scored by KITTI's rules on the sightings' boxes in the image."""
-    scores = []
+    scores: list[Score] = []
     for sequence in sorted((data / f'kitti-{kind}-pointrcnn').iterdir()):
         table = np.loadtxt(sequence / 'det' / 'world.csv', delimiter=',', skiprows=1, ndmin=2)
         world, found = WorldTracker(), {}

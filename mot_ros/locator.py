@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mot_ros.boxes import overlaps
 from mot_ros.geometry import Camera, Pose
 from mot_ros.messages.detections import BoxArray
 from mot_ros.parameters import parameter
@@ -26,8 +25,6 @@ _INITIAL_SPEED = 2.0  # m/s, as a deviation
 _SIZE_MEMORY = 0.8
 _FORGET_AFTER = 3.0  # seconds past prediction_time
 _LEAST_REACH = 0.25  # m by which a depth may always differ from the predicted one
-_UNTRACKED_SCORE = 0.4  # the least of a detection that is sighted without a track
-_SAME_BOX = 0.6  # IoU
 _MAX_OBJECTS = 1000
 
 
@@ -84,9 +81,9 @@ class _Memory(NamedTuple):
     unmeasured: Array  # seconds
 
     @classmethod
-    def blank(cls, count: int) -> _Memory:
-        shapes = (6,), (6, 6), (2,), (3,)
-        return cls(*(np.zeros((count, *shape)) for shape in shapes), np.full(count, np.inf))
+    def blank(cls) -> _Memory:
+        zeros = (np.zeros((1, *shape)) for shape in ((6,), (6, 6), (2,), (3,)))
+        return cls._make([*zeros, np.full(1, np.inf)])
 
 
 class _Distances(NamedTuple):
@@ -107,7 +104,7 @@ class Locator:
     def reset(self) -> None:
         self._clock = StreamClock()
         self._ids: list[str] = []
-        self._memory = _Memory.blank(0)
+        self._memory = _Memory.blank()
 
     def __call__(
         self,
@@ -140,7 +137,7 @@ class Locator:
         ids, boxes = list(by_id), tracks.boxes[np.array(list(by_id.values()), np.intp)]
         masks, tracked = boxes.masks, len(ids)
         if detections:
-            boxes = _with_untracked(boxes, detections.boxes)
+            boxes = measuring.with_untracked(boxes, detections.boxes, _MAX_OBJECTS)
             ids += [''] * (len(boxes) - tracked)
         self._predict(tracks.header.seconds, ids)
 
@@ -185,7 +182,7 @@ class Locator:
         named = set(ids)
         self._ids = [*ids, *(name for name in rows if name not in named)]
         order = np.array([rows.get(name, -1) for name in self._ids], np.intp)  # -1 takes the blank
-        columns = zip(memory, _Memory.blank(1), strict=True)
+        columns = zip(memory, _Memory.blank(), strict=True)
         self._memory = _Memory(*(np.concatenate(pair)[order] for pair in columns))
 
     def _correct(self, rows: Array, found: Measurements) -> None:
@@ -201,22 +198,13 @@ class Locator:
         memory.sizes[rows] += share * (found.sizes - memory.sizes[rows])
 
     def _report(self, boxes: Detections) -> list[Located]:
-        memory, scores = self._memory, boxes.scores.tolist()
-        positions, velocities = memory.mean[:, :3].copy(), memory.mean[:, 3:].copy()
-        spreads, sizes = memory.covariance[:, :3, :3].copy(), memory.sizes.copy()
-        variances = spreads.diagonal(axis1=1, axis2=2).copy()
-        columns = (
-            self._ids,
-            boxes.class_ids,
-            scores,
-            positions,
-            variances,
-            velocities,
-            sizes,
-            spreads,
-        )
-        rows = zip(self._is_fresh.tolist(), *columns, strict=False)  # the boxes' rows come first
-        return [Located(*row) for is_fresh, *row in rows if is_fresh]
+        memory, located = self._memory, []
+        for row in self._is_fresh[: len(boxes)].nonzero()[0].tolist():
+            label = self._ids[row], boxes.class_ids[row], float(boxes.scores[row])
+            position, velocity = memory.mean[row].reshape(2, 3).copy()
+            spread, size = memory.covariance[row, :3, :3].copy(), memory.sizes[row].copy()
+            located.append(Located(*label, position, spread.diagonal(), velocity, size, spread))
+        return located
 
     def _from_ground(self, boxes: Array, camera: Camera, pose: Pose) -> _Distances:
         depths, noise = measuring.foot_depths(boxes, camera, pose, self.params.ground_height)
@@ -231,13 +219,11 @@ class Locator:
         if ranges is None:
             return _Distances(depths, noise, cut)
         for row, box in enumerate(boxes):
-            samples, expected = (
-                ranges.samples(box, self.params.max_range),
-                self._expected(row, pose, cut[row].any()),
-            )
+            samples = ranges.samples(box, self.params.max_range)
+            expected = self._expected(row, pose, cut[row].any())
             angle, on_mask = (box[2:] - box[:2]).min() / camera.focal_length, None
             if masks is not None and row < len(masks):
-                on_mask = _lie_on(masks[row], box, samples.places)
+                on_mask = samples.on(masks[row], box)
             surface = choose_surface(samples, expected, angle, on_mask)
             if surface is None or (expected and not expected[0] <= surface.depth <= expected[1]):
                 continue
@@ -267,20 +253,3 @@ class Locator:
         if on_ground:
             return measuring.view_of_ground(boxes, camera, pose, ground, max_range)
         return measuring.view_of(ranges, pose, max_range) if ranges else None
-
-
-def _with_untracked(tracks: Detections, detections: Detections) -> Detections:
-    """The tracks, and after them the detections that are not theirs."""
-    found = detections[(detections.usable() & (detections.scores >= _UNTRACKED_SCORE)).nonzero()[0]]
-    pairs, overlap = overlaps(tracks.xyxy, found.xyxy)
-    rest = found[
-        np.setdiff1d(np.arange(len(found)), pairs.columns[overlap > _SAME_BOX])[:_MAX_OBJECTS]
-    ]
-    columns = ((part.xyxy, part.scores, part.class_ids.astype(object)) for part in (tracks, rest))
-    return Detections(*map(np.concatenate, zip(*columns, strict=True)))
-
-
-def _lie_on(mask: Array, box: Array, places: Array) -> Array:
-    pixels = (box[:2] + places * (box[2:] - box[:2])).clip(0, np.subtract(mask.shape[::-1], 1))
-    x, y = pixels.astype(int).T
-    return mask[y, x]

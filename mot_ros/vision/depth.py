@@ -72,6 +72,12 @@ class Samples(NamedTuple):
         within = (regions[:, None, :2] <= self.places) & (self.places <= regions[:, None, 2:])
         return within.all(axis=2)
 
+    def on(self, mask: Array, box: Array) -> Array:
+        """Which readings lie on an image-sized mask, for the box in pixels."""
+        pixels = box[:2] + self.places * (box[2:] - box[:2])
+        x, y = pixels.clip(0, np.subtract(mask.shape[::-1], 1)).astype(int).T
+        return mask[y, x]
+
     def thickness(self, depth: Array, angle: float) -> Array:
         return (_RELATIVE_THICKNESS * angle * depth if angle else _THICKNESS) + 2 * self.noise(
             depth

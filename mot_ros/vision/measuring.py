@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mot_ros.boxes import overlaps
 from mot_ros.geometry import Camera, Pose
-from mot_ros.types import Array
+from mot_ros.types import Array, Detections
 from mot_ros.vision.ranges import Ranges
 from mot_ros.world import View
 
@@ -16,6 +17,8 @@ _EDGE = 0.005  # of the picture's size: a box that comes this near to its edge i
 _CUT_NOISE = 0.25  # of the object's extent, along an axis on which it is cut off
 _CENTRE_DEPTH = 0.35  # from the visible side to the centre, in units of the box's shorter side
 _CENTRE_NOISE = 0.15  # of the box's width, as a deviation of that
+_UNTRACKED_SCORE = 0.4  # the least of a detection that is sighted without a track
+_SAME_BOX = 0.6  # IoU
 _VIEW_GRID = 36, 48  # rows and columns of sight lines
 
 
@@ -45,6 +48,15 @@ class Measurements(NamedTuple):
             np.column_stack([deep, width, height]),
             np.arctan2(away[:, 1], away[:, 0]),
         )
+
+
+def with_untracked(tracks: Detections, detections: Detections, most: int) -> Detections:
+    """The tracks, and after them at `most` so many detections that are not theirs."""
+    found = detections[(detections.usable() & (detections.scores >= _UNTRACKED_SCORE)).nonzero()[0]]
+    pairs, overlap = overlaps(tracks.xyxy, found.xyxy)
+    rest = found[np.setdiff1d(np.arange(len(found)), pairs.columns[overlap > _SAME_BOX])[:most]]
+    columns = ((part.xyxy, part.scores, part.class_ids.astype(object)) for part in (tracks, rest))
+    return Detections(*map(np.concatenate, zip(*columns, strict=True)))
 
 
 def cut_by_edge(boxes: Array, camera: Camera) -> Array:

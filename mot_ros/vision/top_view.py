@@ -55,8 +55,8 @@ class TopView:
             cv2.polylines(
                 image, list(map(self._pixels, lines)), False, bgr.tolist(), 1, cv2.LINE_AA
             )
-            corner = self._pixels(centres[row : row + 1])[0] + 4
-            _write(image, f'{objects.class_ids[row]!s:.30} {number}', *corner, bgr)
+            x, y = self._pixels(centres[row : row + 1])[0] + 4
+            _write(image, f'{objects.class_ids[row]!s:.30} {number}', x, y, bgr)
         return image
 
     def _fit(self, points: Array) -> None:

@@ -11,8 +11,8 @@ from mot_ros.world.table import ObjectTable
 from mot_ros.world.types import Sightings
 
 _CANDIDATES = 8  # nearest objects that a sighting is compared with, which keeps the time linear
-_NEW_OBJECT = 12.0  # the cost of leaving a sighting unmatched
-_SAME_TRACK = 3.0  # taken off where the source's own tracker says that it is the same object
+_NEW_OBJECT = 14.0  # the cost of leaving a sighting unmatched
+_SAME_TRACK = 2.0  # taken off where the source's own tracker says that it is the same object
 _UNCONFIRMED = 2.0
 _OTHER_CLASS = 5.0
 _SIZE_SPREAD = 0.4  # the deviation of the log of an object's measured size

@@ -23,10 +23,10 @@ _MEDIAN_MISFIT = 2.37  # of chi-squared with three degrees of freedom
 
 # In log odds. A sighting speaks for an object unless it scores far below its source's best.
 _BELOW_THE_BEST = 3.0
-_PASS_MARKS = -1.0, 1.5  # scores of 0.27 and 0.95
-_TRACKED_MARK = -2.5  # 0.08
+_PASS_MARKS = -1.0, 1.2  # scores of 0.27 and 0.77
+_TRACKED_MARK = -2.0  # 0.12
 _SUREST = 7.0  # a score of 0.999
-_BEST_FADES = 0.02  # a second
+_BEST_FADES = 0.01  # a second
 _MAX_CLASSES = 1000
 
 _MISSED_MESSAGES = 2.5  # after which a source no longer sees what it saw,

@@ -11,7 +11,7 @@ from mot_ros.world.motion import Motion
 from mot_ros.world.types import Sightings
 
 _MAX_CLASS_LEAD = 10  # sightings; bounds how long a wrong class can outlast the evidence
-_MEMORY = 5  # sightings over which size, score and credit are averaged
+_MEMORY = 4  # sightings over which size, score and credit are averaged
 
 
 @dataclass

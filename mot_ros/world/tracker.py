@@ -19,7 +19,8 @@ from mot_ros.world.table import ObjectTable
 from mot_ros.world.timeline import Timeline
 from mot_ros.world.types import MOVING, REMEMBERED, STILL, Objects, Sightings
 
-_PROOF = 3.5  # log odds, summed over an object's sightings, for it to get an ID
+_PROOF = 3.1  # log odds, summed over its sightings, for an ID; a blip mostly gives at most 3
+_FLICKER = 0.7  # log odds against an object, each time that it comes back after a miss
 _GRACE = 0.5  # seconds for which an object may be missed before that means anything
 _SETTLING_TIME = 0.5  # seconds that an object must be seen to stand, to be remembered
 _EMPTY_TIME = 1.0  # seconds that its place must be seen empty, for it to be forgotten
@@ -127,6 +128,7 @@ class WorldTracker:
             distances, _ = kalman.misfit(matched.positions - places, spreads + matched.covariances)
             source.learn_noise(distances[unstated[columns]])
         table.motion.correct(rows, matched.positions, matched.covariances, lag, misfit, chances)
+        table.credit[rows[table.seen_by[rows] == 0]] -= _FLICKER
         table.seen_by &= ~np.uint64(source.bit)
         table.note(rows, matched, credit[columns], source.bit, lag)
         table.sighting[rows] = usable[columns]
