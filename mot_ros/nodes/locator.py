@@ -68,7 +68,8 @@ class LocatorNode(ShapeNode):
         return {'tracks': len(self._tracks.shown)}
 
     def process(self, received: Received) -> None:
-        tracks, params = self._masks.attach(received.boxes(), received.arrival), self._locator.params
+        params = self._locator.params
+        tracks = self._masks.attach(received.boxes(), received.arrival)
         sensor, found = self._find_reading(tracks.header, received.arrival)
         if 'camera_info' not in self._infos:
             topic = self.resolve_topic_name('camera_info')

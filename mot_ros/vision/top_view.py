@@ -19,7 +19,7 @@ _MARGIN = 1.25  # by which the picture is wider than all that it has had to show
 _LEAST_SPAN = 3.0  # m
 _GRID_LINES = 20  # at most
 _LETTERS = 14  # pixels high
-_FADED = 0.45  # the brightness of what is remembered
+_FADED = 130, 130, 130  # what is remembered
 _TRAIL = 3.0  # seconds
 
 
@@ -46,7 +46,11 @@ class TopView:
         outlines = centres[:, None] + footprints(objects)
         for row in np.argsort(objects.states != REMEMBERED):
             number, state = int(objects.ids[row]), objects.states[row]
-            bgr = 255 * np.array(colour(str(number))[::-1]) * (_FADED if state == REMEMBERED else 1)
+            bgr = (
+                np.array(_FADED)
+                if state == REMEMBERED
+                else 255 * np.array(colour(str(number))[::-1])
+            )
             lines = [outlines[row]]
             if state == MOVING:
                 lines.append(np.array([at[number] for at in recent if number in at]))
