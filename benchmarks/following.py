@@ -25,8 +25,9 @@ from mot_ros.recordings.sample import SAMPLE_VIDEO
 from mot_ros.types import Array
 from mot_ros.vision import Detector
 
-PERIOD = 0.27
-RATE, FRAMES = 30, 450
+PERIOD = 0.2
+RATE, FRAMES = 30, 300
+INPUT_SIZE = 960  # so that even a quick CPU cannot keep up with the camera
 
 
 def _from_pixels(shared: Path) -> None:
@@ -79,7 +80,7 @@ def _costs(frames: list[Array]) -> None:
 
 def _nodes(names: list[str], frames: list[Array]) -> list[str]:
     messages = list(map(image_bytes, frames))
-    with running(Image, *map(node, names)) as rig:
+    with running(Image, *(node(name, input_size=INPUT_SIZE) for name in names)) as rig:
         rig.warm_up(messages[0])
         rig.play(messages, RATE, FRAMES)
         alone = len(rig.latencies)

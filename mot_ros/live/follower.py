@@ -18,7 +18,7 @@ _FLOW_SHARE = 0.3  # of each step in the velocity, which takes over where flow f
 _IN_VIEW = 0.3  # the share of a box that must lie in the picture
 
 
-@dataclass
+@dataclass(eq=False)
 class _Moment:
     """An image, and the tracks in it once they have been carried this far."""
 
@@ -95,6 +95,8 @@ class Follower:
         )
         lag = (moment.header.nanoseconds - stamp) / 1e9
         if -_MAX_LEAD <= lag <= timeout:
+            while self._history[0] is not moment:  # no later tracks will ask for these
+                self._history.popleft()
             moment.xyxy = tracks.boxes.xyxy + np.tile(self._velocities * lag, 2)
             moment.velocities, self._known = self._velocities, moment.view
         else:
@@ -105,15 +107,15 @@ def _step(before: _Moment, after: _Moment, known: Glimpse | None) -> None:
     if before.xyxy is None or before.velocities is None:
         return
     old, new, expected = before.view, after.view, before.velocities * after.step
-    after.xyxy, after.velocities = before.xyxy + np.tile(expected, 2), before.velocities
-    if not old or not new:
-        return
-    if old.size != new.size:
-        scale = np.divide(new.size, old.size)
-        after.xyxy, after.velocities = after.xyxy * np.tile(scale, 2), before.velocities * scale
-    elif 0 < abs(after.step) <= _MAX_FLOW_STEP and known and all(map(known.resembles, (old, new))):
+    close = 0 < abs(after.step) <= _MAX_FLOW_STEP
+    clear = known and old and new and known.resembles(old) and known.resembles(new)
+    if old and new and old.size == new.size and close and clear:
         after.xyxy, shift = follow(old, new, before.xyxy, expected)
         after.velocities = before.velocities + _FLOW_SHARE * (shift - expected) / after.step
+    else:
+        scale = np.divide(new.size, old.size) if old and new else np.ones(2)
+        after.xyxy = (before.xyxy + np.tile(expected, 2)) * np.tile(scale, 2)
+        after.velocities = before.velocities * scale
 
 
 def _in_view(xyxy: Array, view: Glimpse | None) -> Array:

@@ -3,6 +3,7 @@
 The idea is Median Flow's (Kalal, Mikolajczyk and Matas, ICPR 2010).
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -11,12 +12,13 @@ import numpy as np
 
 from mot_ros.types import Array
 
-_WORKING_SIDE = 480
+_WORKING_SIDE = 480  # at most
 _WINDOW = 16  # pixels; it fills whole vector registers, and so is quicker than the usual odd one
 _LEVELS = 2
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
 # Left, top, right and bottom of the points. Sides are background, and legs move by themselves.
 _REGION = 0.3, 0.1, 0.7, 0.5
+_MIDDLE = np.add(_REGION[:2], _REGION[2:]) / 2
 _GRIDS = {50: (3, 4), 200: (2, 3)}  # columns and rows, for up to so many boxes
 _MAX_BOXES = max(_GRIDS)
 _MIN_SHARE = 0.3  # of a box's points that must be found again
@@ -30,21 +32,27 @@ class Glimpse(NamedTuple):
 
     grey: Array
     size: tuple[int, int]  # the image's own width and height
-    detail: float
+    detail: tuple[float, float]  # how much neighbours differ: pixels, and patches
 
     def resembles(self, other: 'Glimpse') -> bool:
-        """If not, one of the two is blank, blurred or dark."""
-        low, high = sorted([self.detail, other.detail])
-        return high < _MAX_DETAIL_RATIO * low
+        """If not, one of the two is blank, blurred, dark or mere noise."""
+        pairs = zip(self.detail, other.detail, strict=True)
+        return all(max(pair) < _MAX_DETAIL_RATIO * min(pair) for pair in pairs)
 
 
 def glimpse(image: Array) -> Glimpse:
     height, width = image.shape[:2]
-    scale = min(_WORKING_SIDE / max(width, height), 1.0)
-    small = cv2.resize(image, (max(round(width * scale), 1), max(round(height * scale), 1)))
+    factor = math.ceil(max(width, height) / _WORKING_SIDE)  # whole ones are the quickest
+    small = cv2.resize(image, (max(width // factor, 1), max(height // factor, 1)))
     grey = cv2.cvtColor(small, cv2.COLOR_BGR2GRAY)
-    detail = cv2.norm(grey[2:], grey[:-2], cv2.NORM_L1) if len(grey) > _WINDOW else 0.0
-    return Glimpse(grey, (width, height), detail / grey.size)
+    if min(grey.shape) < _WINDOW:
+        return Glimpse(grey, (width, height), (0.0, 0.0))
+    patches = cv2.pyrDown(cv2.pyrDown(grey))
+    return Glimpse(grey, (width, height), (_detail(grey), _detail(patches)))
+
+
+def _detail(grey: Array) -> float:
+    return cv2.norm(grey[2:], grey[:-2], cv2.NORM_L1) / grey.size
 
 
 def follow(before: Glimpse, after: Glimpse, xyxy: Array, expected: Array) -> tuple[Array, Array]:
@@ -57,8 +65,9 @@ def follow(before: Glimpse, after: Glimpse, xyxy: Array, expected: Array) -> tup
         scale, rows = before.grey.shape[1] / before.size[0], slice(_MAX_BOXES)
         found, step, grown = _flow(before.grey, after.grey, xyxy[rows] * scale, shift[rows] * scale)
         shift[rows][found], growth[rows, 0][found] = step[found] / scale, grown[found]
-    pivot = xyxy[:, :2] + (xyxy[:, 2:] - xyxy[:, :2]) * np.add(_REGION[:2], _REGION[2:]) / 2
-    return np.tile(pivot + shift, 2) + (xyxy - np.tile(pivot, 2)) * growth, shift
+    corners = xyxy.reshape(-1, 2, 2)
+    pivot = corners[:, :1] + (corners[:, 1:] - corners[:, :1]) * _MIDDLE
+    return (pivot + shift[:, None] + (corners - pivot) * growth[..., None]).reshape(-1, 4), shift
 
 
 def _flow(before: Array, after: Array, xyxy: Array, expected: Array) -> tuple[Array, Array, Array]:
@@ -78,9 +87,9 @@ def _flow(before: Array, after: Array, xyxy: Array, expected: Array) -> tuple[Ar
     )
     # As complex numbers, a length is one operation.
     points, moved = points.dot([1, 1j]), moved.dot([1, 1j]).reshape(len(xyxy), -1)
-    found = ((found > 0) & (np.nan_to_num(mismatch) < _MAX_MISMATCH)).reshape(moved.shape)
+    found = ((found > 0) & (mismatch < _MAX_MISMATCH)).reshape(moved.shape)
     steps = moved - points
-    shift = np.column_stack([_median(steps.real, found), _median(steps.imag, found)])
+    shift = np.array([_median(steps.real, found), _median(steps.imag, found)]).T
     lengths = [np.abs(places[:, first] - places[:, second]) + 1e-3 for places in (moved, points)]
     growth = _median(lengths[0] / lengths[1] - 1, found[:, first] & found[:, second])
     return found.mean(axis=1) >= _MIN_SHARE, shift, 1 + growth.clip(-_MAX_GROWTH, _MAX_GROWTH)
