@@ -159,20 +159,24 @@ class _Cdr:
     """A message that starts with a header. Numbers are aligned to the size of the first."""
 
     def __init__(self, header: Header) -> None:
-        self._data = bytearray(LITTLE_ENDIAN + b'\0\0')
+        self._parts: list[Any] = [LITTLE_ENDIAN + b'\0\0']  # joined last, so copied only once
+        self._size = 0
         self.add('iI', *header.sec_nanosec()).text(header.frame_id)
 
     def add(self, layout: str, *numbers: int) -> '_Cdr':
-        self._data += bytes(-len(self._data) % struct.calcsize(layout[0]))
-        self._data += struct.pack(f'<{layout}', *numbers)
-        return self
+        padding = bytes(-self._size % struct.calcsize(layout[0]))
+        return self._append(padding + struct.pack(f'<{layout}', *numbers))
 
     def text(self, text: str) -> '_Cdr':
         return self.block(np.frombuffer(text.encode() + b'\0', np.uint8))
 
     def block(self, array: Array) -> '_Cdr':
-        self.add('I', array.nbytes)._data += array.tobytes()
-        return self
+        return self.add('I', array.nbytes)._append(array.ravel().view(np.uint8))
 
     def finish(self) -> bytes:
-        return bytes(self._data)
+        return b''.join(self._parts)
+
+    def _append(self, part: bytes | Array) -> '_Cdr':
+        self._parts.append(part)
+        self._size += len(part)
+        return self
