@@ -1,7 +1,5 @@
 """Masks, keypoints and turned boxes beside Ultralytics' on the same ONNX file, and their time."""
 
-import itertools
-import os
 import tempfile
 from pathlib import Path
 
@@ -19,11 +17,11 @@ UNTRAINED = [
 ]
 _COMPARED_EVERY = 20  # frames
 _COMPARED_FRAMES = 200
-_TIMED_FRAMES = 30
+_TIMED_FRAMES = 15
 
 
 def _row(name: str, parts: list[Agreement]) -> list[str]:
-    ours, theirs, paired = (sum(part[column] for part in parts) for column in range(3))
+    ours, theirs, paired = np.sum([part[:3] for part in parts], axis=0)
     overlaps = np.concatenate([part.mask_ious for part in parts])
     distances = np.concatenate([part.distances for part in parts])
     masks = f'{overlaps.mean():.4f} / {overlaps.min():.3f}' if len(overlaps) else ''
@@ -50,15 +48,14 @@ def agreement(shared: Path, videos: list[Path]) -> None:
 
 
 def speed(shared: Path, video: Path) -> None:
-    def row(name: str, threads: int) -> list[object]:
+    def row(name: str) -> list[object]:
         model = shared / 'models' / f'{name}.onnx'
-        times = peers.call(ultralytics_shapes.frame_times, model, video, threads, _TIMED_FRAMES)
+        times = peers.call(ultralytics_shapes.frame_times, model, video, _TIMED_FRAMES)
         ratio = times['theirs'] / times['shapes']
-        return [f'`{name}`', threads, *(1000 * time for time in times.values()), f'{ratio:.2f}']
+        return [f'`{name}`', *(1000 * time for time in times.values()), f'{ratio:.2f}']
 
     header = ['Ours, boxes only, ms', 'Ours, with shapes, ms', 'Ultralytics, ms', 'Theirs / ours']
-    setups = itertools.product(TRAINED, sorted({1, os.cpu_count() or 1}))
-    print_table(['Model', 'Threads', *header], itertools.starmap(row, setups))
+    print_table(['Model', *header], map(row, TRAINED))
 
 
 def run(shared: Path) -> None:

@@ -1,6 +1,7 @@
 """The share of `shapes` that runs among the peers. Imports come late, as environments differ."""
 
 import itertools
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import cv2
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from benchmarks.images import median_times, read_frames
+from benchmarks.images import read_frames
 from mot_ros import turned
 from mot_ros.messages import cdr
 from mot_ros.messages.detections import Header
@@ -112,24 +113,18 @@ def _farthest_corner(a: Array, b: Array) -> Array:
 
 
 def _load(detector: Detector) -> Any:
-    """Ultralytics has no setting for ONNX Runtime's threads, so it is given our session options."""
-    import onnxruntime
     from ultralytics import YOLO
 
-    path = detector.params.model
-    model = YOLO(path, task=detector.network.metadata['task'])
-    model.predict(np.zeros((32, 32, 3), np.uint8), device='cpu')
-    options = detector.network._session.get_session_options()
-    model.predictor.model.backend.session = onnxruntime.InferenceSession(path, options)
-    return model
+    return YOLO(detector.params.model, task=detector.network.metadata['task'])
 
 
-def frame_times(path: Path, video: Path, threads: int, count: int) -> dict[str, float]:
-    """Median seconds a frame. Ours end with the bytes of the messages."""
+def frame_times(path: Path, video: Path, count: int) -> dict[str, float]:
+    """Median CPU seconds a frame, on one thread. Ours end with the bytes of the messages."""
+    import onnxruntime
     import torch
 
     def ours(with_shapes: bool) -> Callable[[Array], object]:
-        detector, tracking = Detector(path, device='cpu', threads=threads), Tracking({})
+        detector, tracking = Detector(path, device='cpu', threads=1), Tracking({})
         stamps = itertools.count(0, 10**9 // 30)
         wanted = [SHAPE_MESSAGES[shape] for shape in detector.shapes if with_shapes]
 
@@ -140,12 +135,21 @@ def frame_times(path: Path, video: Path, threads: int, count: int) -> dict[str, 
         return process
 
     def theirs(image: Array) -> object:
-        torch.set_num_threads(threads)  # its first call chooses a number of its own
+        torch.set_num_threads(1)  # its first call chooses a number of its own
         return model.track(image, persist=True, tracker='bytetrack.yaml', device='cpu')
 
-    cv2.setNumThreads(threads)
-    frames, model = read_frames(video, count), _load(Detector(path, threads=threads))
+    cv2.setNumThreads(1)
+    frames, like = read_frames(video, count), Detector(path, device='cpu', threads=1)
+    model = _load(like)
     theirs(frames[0])
-    given = model.predictor.model.backend.session.get_session_options().intra_op_num_threads
-    assert given == threads, 'Ultralytics has replaced the session'
-    return median_times({'boxes': ours(False), 'shapes': ours(True), 'theirs': theirs}, frames)
+    # Ultralytics has no setting for ONNX Runtime's threads, so it is given our session's options.
+    session = onnxruntime.InferenceSession(path, like.network._session.get_session_options())
+    model.predictor.model.backend.session = session
+    jobs = {'boxes': ours(False), 'shapes': ours(True), 'theirs': theirs}
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    for frame, (name, job) in itertools.product(frames, jobs.items()):
+        start = time.process_time()
+        job(frame)
+        times[name].append(time.process_time() - start)
+    assert model.predictor.model.backend.session is session
+    return {name: float(np.median(spent)) for name, spent in times.items()}
