@@ -19,7 +19,7 @@ from mot_ros.parameters import parameter
 from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM, Tracker
 from mot_ros.tracking.base import TrackerParams
 from mot_ros.turned import bounds
-from mot_ros.types import Array
+from mot_ros.types import Array, Tracks
 from mot_ros.vision.appearance import PIXELS, Embedder
 from mot_ros.vision.camera_motion import CameraMotion
 from mot_ros.vision.detector import Detector
@@ -98,6 +98,13 @@ class Tracking:
 
     def __call__(self, detections: BoxArray, image: Array | None = None) -> BoxArray:
         """The frame's tracks. Without the image, the algorithm goes by motion alone."""
+        tracks = self.update(detections, image)
+        result = detections.tracked(tracks)
+        self.following.correct(result, tracks.velocities)
+        return result
+
+    def update(self, detections: BoxArray, image: Array | None = None) -> Tracks:
+        """The same, as the tracker gives them."""
         stream, params, boxes = self._stream(detections.header), self.params, detections.boxes
         embeddings = motion = None
         upright = bounds(boxes.xyxy, boxes.angles)
@@ -111,16 +118,13 @@ class Tracking:
         elif params.needs_camera_motion:
             stream.camera_motion = CameraMotion()
         stream.tracker.params = params
-        tracks = stream.tracker.update(
+        return stream.tracker.update(
             boxes,
             detections.header.seconds,
             embeddings=embeddings,
             camera_motion=motion,
             followed=self._followed(detections.header) if self.is_guided else None,
         )
-        result = detections.tracked(tracks)
-        self.following.correct(result, tracks.velocities)
-        return result
 
     def _followed(self, header: Header) -> dict[int, Array]:
         expected = self.following.expected(header)
