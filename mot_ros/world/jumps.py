@@ -14,6 +14,7 @@ from mot_ros.world.types import Sightings
 _SURPRISE = 11.3  # squared Mahalanobis distance, which 1% of good sightings exceed
 _MAX_WITNESSES = 8  # objects that are tried
 _MAX_SIGHTINGS = 16
+_NEARLY_ALL = 0.75  # of the witnesses and of the sightings
 _MAX_TURN = 0.8  # radians
 _FIT = 0.25  # the share of the jump that may be left over, at each witness,
 _MAX_LEFT_OVER = 0.3  # and the most, in m
@@ -27,8 +28,8 @@ def find_jump(
     `viewpoint` is where the source was at its previous message.
     """
     rows = witnesses[:_MAX_WITNESSES]
-    has_moved = viewpoint is not None and seen.view is not None
-    if len(rows) + has_moved < 2 or not len(rows) or not len(seen):
+    has_view = viewpoint is not None and seen.view is not None
+    if len(rows) + has_view < 2 or not len(rows) or not len(seen):
         return None
     places, spreads = table.motion.take(rows).place(lag)
     distances, _ = kalman.misfit(
@@ -51,9 +52,14 @@ def find_jump(
     turns, shifts = _guesses(before, after)
     moved = turns[:, None] * before + shifts[:, None]
     fits = np.abs(moved - after) < np.minimum(_FIT * np.abs(moved - before), _MAX_LEFT_OVER)
-    support = fits.sum(axis=1) * (fits[:, -1] if has_moved else 1)
+    support = fits.sum(axis=1) * (fits[:, -1] if has_view else 1)
     best = np.lexsort([np.abs(moved - before).mean(axis=1), -support])[0]
-    if support[best] < 2 or 2 * len(set(row[fits[best, : len(row)]])) <= len(rows):
+    explained = len(set(row[fits[best, : len(row)]]))
+    # Without the source's own jump as proof, a group that walks on together must not pass for one.
+    is_proven = has_view or explained >= _NEARLY_ALL * max(
+        len(rows), min(len(seen), _MAX_WITNESSES)
+    )
+    if support[best] < 2 or 2 * explained <= len(rows) or not is_proven:
         return None
     cos, sin, shift = turns[best].real, turns[best].imag, shifts[best]
     rotation = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
