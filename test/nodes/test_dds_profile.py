@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -12,6 +11,7 @@ pytest.importorskip('rclpy')
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import Image
+from support import ROOT
 from support.pictures import draw
 from support.ros import image, node_command, seconds
 
@@ -19,7 +19,7 @@ from mot_ros.nodes import middleware
 from mot_ros.nodes.losses import Losses
 
 FAST_DDS = 'fastrtps' in get_rmw_implementation_identifier()
-PROFILE = Path(__file__).parent.parent / 'config' / 'fastdds.xml'
+PROFILE = ROOT / 'config' / 'fastdds.xml'
 # For each number that it reads, an image with that stamp: 1080p, or a few pixels if it is negative.
 CAMERA = """
 import array, rclpy, sys
