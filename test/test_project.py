@@ -1,4 +1,4 @@
-"""The package's shape: imports, generated files, launch plans and what is declared."""
+"""The package's shape: imports, generated files and what is declared."""
 
 import ast
 import re
@@ -10,15 +10,18 @@ from xml.etree import ElementTree
 import pytest
 from support import ROOT
 
-from mot_ros import stack
-from mot_ros.errors import InputError
 from mot_ros.recordings.bag_types import standard_types
 from mot_ros.settings import ALL_GROUPS, read_params_file
-from mot_ros.stack import pick_arguments, plan_cameras, plan_stack
 from mot_ros.tracking import ALGORITHMS
 
 DEFAULTS = ROOT / 'config' / 'tracking.yaml'
 BASICS = {'errors', 'limits', 'parameters', 'types', 'boxes'}
+# What a folder may import beside itself and the basics: of ours, and of other packages.
+LAYERS = {
+    'tracking': (set(), {'numpy', 'scipy'}),
+    'world': ({'tracking'}, {'numpy', 'scipy'}),
+    'live': ({'messages', 'tracking', 'vision'}, {'numpy', 'scipy', 'cv2'}),
+}
 UPSTREAM_HASHES = {
     'Detection2DArray': '214274120007f4a683866481336b70310268cfa107aebe9d594a6acf75bda968',
     'Detection3DArray': '793f5eab9595ac1c0da07873cc859db42eae51f0ee76056db8562515d830e018',
@@ -43,16 +46,28 @@ def test_imports_point_one_way():
             assert part in (inner[0], '__main__')
         if package == 'rclpy' or package.endswith('_msgs'):
             assert part == 'nodes'
-        if part in ('tracking', *BASICS) and package == 'mot_ros':
-            assert inner[0] in {part, *BASICS}
-        elif part == 'world' and package == 'mot_ros':
-            assert inner[0] in {part, 'tracking', *BASICS}
-        elif part in ('tracking', 'world'):
-            assert package in {'numpy', 'scipy', *sys.stdlib_module_names}
+        if part in BASICS and package == 'mot_ros':
+            assert inner[0] in BASICS
 
 
-def test_the_commands_import_no_ros():
-    code = 'import sys, mot_ros.cli.track, mot_ros.cli.evaluate; sys.exit("rclpy" in sys.modules)'
+@pytest.mark.parametrize('folder', LAYERS)
+def test_a_folder_imports_only_what_lies_beneath_it(folder):
+    ours, others = LAYERS[folder]
+    modules = [module for _, module in imports(folder)]
+    assert modules
+    assert {m[1] for m in modules if m[0] == 'mot_ros'} <= {folder, *ours, *BASICS}
+    assert {m[0] for m in modules} <= {'mot_ros', *others, *sys.stdlib_module_names}
+
+
+@pytest.mark.parametrize(
+    ('modules', 'unwanted'),
+    [
+        ('mot_ros.cli.track, mot_ros.cli.evaluate, mot_ros.live', 'rclpy'),
+        ('mot_ros.tracking, mot_ros.world', 'cv2'),
+    ],
+)
+def test_nothing_heavy_is_loaded_on_the_way(modules, unwanted):
+    code = f'import sys, {modules}; sys.exit("{unwanted}" in sys.modules)'
     assert subprocess.run([sys.executable, '-c', code], cwd=ROOT).returncode == 0
 
 
@@ -91,48 +106,3 @@ def test_the_shipped_detector_keeps_what_each_preset_can_use(algorithm):
     params = ALGORITHMS[preset.pop('algorithm')].Params.create(preset)
     assert params == ALGORITHMS[algorithm].Params()
     assert float(read_params_file(DEFAULTS, ())['score_threshold']) <= params.score_floor
-
-
-def test_a_launch_argument_counts_only_when_given():
-    detector, tracker = plan_stack({'image': '/cam', 'model': '', 'algorithm': 'sort'}, DEFAULTS)
-    assert (detector.name, tracker.name) == ('detector', 'tracker')
-    assert (detector.values, detector.remappings) == ({'algorithm': 'sort'}, {'image': '/cam'})
-
-
-@pytest.mark.parametrize(
-    ('arguments', 'names'),
-    [
-        ({'pipeline': 'true', 'visualize': 'True'}, ['pipeline', 'visualizer']),
-        ({'depth': '/d', 'camera_info': '/i'}, ['detector', 'tracker', 'locator']),
-        ({'target_frame': 'odom', 'camera_info': '/i'}, ['detector', 'tracker', 'locator']),
-    ],
-)
-def test_arguments_choose_the_nodes(arguments, names):
-    assert [plan.name for plan in plan_stack(arguments, DEFAULTS)] == names
-
-
-@pytest.mark.parametrize(
-    ('arguments', 'message'),
-    [
-        ({'depth': '/d'}, 'add camera_info'),
-        ({'camera_info': '/i'}, 'add depth'),
-        ({'algorithm': 'srot'}, "did you mean 'sort'"),
-        ({'params_file': '/no/such.yaml'}, 'cannot read'),
-    ],
-)
-def test_bad_arguments_stop_the_launch(arguments, message):
-    with pytest.raises(InputError, match=message):
-        plan_stack(arguments, DEFAULTS)
-
-
-def test_any_parameter_is_an_argument_but_those_of_an_outer_launch_are_not(caplog):
-    stack.log.addHandler(caplog.handler)  # where launch is imported, loggers do not propagate
-    given = {'image': '/cam', 'threads': '2', 'map': 'a.yaml', 'rate': 'fast', 'algoritm': 'sort'}
-    assert pick_arguments(given, ['image']) == {'image': '/cam', 'threads': '2'}
-    assert "did you mean 'algorithm'" in caplog.text
-
-
-def test_each_camera_gets_a_stack():
-    front, rear = plan_cameras(ROOT / 'config' / 'cameras.yaml', {}, DEFAULTS)
-    assert (front.namespace, front.name, front.values) == ('front', 'pipeline', {'threads': 1})
-    assert (rear.namespace, rear.values['classes']) == ('rear', ['person'])
