@@ -41,6 +41,7 @@ class ProcessingNode(LifecycleNode):
         self._inputs: list[Input] = []
         self._outputs: list[Any] = []
         self._workers: list[Worker] = []
+        self._chores: list[Callable[[], None]] = []
         self._ticks = 0
 
     def groups(self, values: Values) -> list[Group]:
@@ -71,6 +72,10 @@ class ProcessingNode(LifecycleNode):
     def options(self) -> NodeParams:
         return NodeParams.pick(self._declarations.values)
 
+    @property
+    def is_active(self) -> bool:
+        return self._state == 'active'
+
     def output(self, kind: Any, topic: str, qos: QoSProfile | int) -> Any:
         self._outputs.append(self.create_publisher(kind, topic, qos))
         return self._outputs[-1]
@@ -82,9 +87,20 @@ class ProcessingNode(LifecycleNode):
         callback: Callable[[Received], None],
         depth: int = 10,
         latched: bool = False,
-    ) -> None:
+    ) -> Input:
         reliability = self.options.reliability
         self._inputs.append(Input(self, topic, kinds, callback, depth, reliability, latched))
+        return self._inputs[-1]
+
+    def stop_listening(self, topic: str) -> None:
+        """To any input but the first."""
+        name = self.resolve_topic_name(topic)
+        for entry in [entry for entry in self._inputs[1:] if entry.name == name]:
+            self._inputs.remove(entry)
+            entry.close()
+
+    def is_silent(self, entry: Input) -> bool:
+        return time.monotonic() - entry.last_arrival > self.options.stale_timeout
 
     def work_on(self, topic: str, kinds: Sequence[Any], queue: int) -> None:
         """Call it first: this is the input whose silence is reported."""
@@ -95,6 +111,11 @@ class ProcessingNode(LifecycleNode):
         """It is closed when the node is deactivated."""
         self._workers.append(worker)
         return worker
+
+    def keep_doing(self, chore: Callable[[], None]) -> None:
+        """Now, and a few times a second until the node is deactivated."""
+        chore()
+        self._chores.append(chore)
 
     def offer_reset(self, reset: Callable[[], None]) -> None:
         def on_request(_: Any, response: Any) -> Any:
@@ -173,6 +194,7 @@ class ProcessingNode(LifecycleNode):
         return self._state in ('inactive', 'active')
 
     def _disconnect(self) -> None:
+        self._chores.clear()
         while self._inputs:
             self._inputs.pop().close()
         while self._workers:
@@ -185,14 +207,13 @@ class ProcessingNode(LifecycleNode):
             self.destroy_publisher(self._outputs.pop())
 
     def _tick(self) -> None:
+        for chore in self._chores:
+            chore()
         self._ticks += 1
         if self._ticks % _TICKS_A_SECOND == 0:
             self._report()
         for entry in self._inputs:
             entry.follow()
-
-    def _is_silent(self, entry: Input) -> bool:
-        return time.monotonic() - entry.last_arrival > self.options.stale_timeout
 
     def _count_losses(self) -> str:
         """Returns the problem if an input loses everything, which may show only in packets."""
@@ -202,7 +223,7 @@ class ProcessingNode(LifecycleNode):
             lost = entry.losses.update(overflowing)
             self.health.lost += lost
             at_risk = (lost or overflowing) and entry.expects_raw_images
-            if at_risk and self._is_silent(entry):
+            if at_risk and self.is_silent(entry):
                 problem = entry.explain_total_loss()
                 self.health.losing(problem)
             elif lost or (at_risk and entry.is_best_effort):
@@ -211,7 +232,7 @@ class ProcessingNode(LifecycleNode):
 
     def _report(self) -> None:
         problem = self._count_losses() or self._failure
-        if not problem and self._inputs and self._is_silent(self._inputs[0]):
+        if not problem and self._inputs and self.is_silent(self._inputs[0]):
             problem = self._inputs[0].explain_silence()
             self.health.stale(problem)
         details = self.details() if self._is_configured() else {}

@@ -8,6 +8,7 @@ from typing import Any
 from mot_ros.errors import InputError, one_line
 from mot_ros.messages.decoding import ImageDecoder
 from mot_ros.nodes.base import ProcessingNode
+from mot_ros.nodes.inputs import Input
 from mot_ros.nodes.wire import IMAGES, Received
 from mot_ros.types import Array
 
@@ -28,10 +29,10 @@ class CameraNode(ProcessingNode):
         callback: Callable[[Received], None],
         depth: int = 10,
         latched: bool = False,
-    ) -> None:
+    ) -> Input:
         if kinds == IMAGES:
             callback, depth = self._decoding(callback), max(depth, _PACKET_BURST)
-        super().listen(topic, kinds, callback, depth, latched)
+        return super().listen(topic, kinds, callback, depth, latched)
 
     def _decoding(self, deliver: Callable[[Received], None]) -> Callable[[Received], None]:
         decoder, lock = ImageDecoder(), threading.Lock()

@@ -10,11 +10,11 @@ from mot_ros.geometry import Camera
 from mot_ros.locator import Locator, LocatorParams
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.messages.objects import Boxes3D, encode_boxes, encode_view
-from mot_ros.nodes.base import BURST
+from mot_ros.nodes.base import BURST, ProcessingNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
 from mot_ros.nodes.located_messages import BoxOutputs
-from mot_ros.nodes.shapes import ShapeInputs, ShapeNode
+from mot_ros.nodes.shapes import ShapeInputs
 from mot_ros.nodes.transforms import Transforms
 from mot_ros.nodes.wire import BOXES, IMAGES, Received
 from mot_ros.sensors import NO_READING, Reading, Rig
@@ -24,7 +24,7 @@ from mot_ros.vision.ranges import Ranges
 _SENSORS = {'depth': IMAGES, 'points': [PointCloud2], 'scan': [LaserScan]}
 
 
-class LocatorNode(ShapeNode):
+class LocatorNode(ProcessingNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._transforms = Transforms(self)

@@ -18,34 +18,6 @@ def _kind(shape: str) -> Any:
     return getattr(sensor_msgs, SHAPE_MESSAGES[shape].kind)
 
 
-class ShapeNode(ProcessingNode):
-    """A node whose inputs come and go with the demand for them."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
-        self._chores: list[Callable[[], None]] = []
-
-    def stop_listening(self, topic: str) -> None:
-        name = self.resolve_topic_name(topic)
-        for entry in [entry for entry in self._inputs[1:] if entry.name == name]:
-            self._inputs.remove(entry)
-            entry.close()
-
-    def keep_doing(self, chore: Callable[[], None]) -> None:
-        """Now, and a few times a second until the node is deactivated."""
-        chore()
-        self._chores.append(chore)
-
-    def _disconnect(self) -> None:
-        self._chores.clear()
-        super()._disconnect()
-
-    def _tick(self) -> None:
-        for chore in self._chores:
-            chore()
-        super()._tick()
-
-
 class ShapeOutputs:
     """The topics beside a node's output `boxes_topic`. Each appears once its shape is offered."""
 
@@ -74,7 +46,7 @@ class ShapeInputs:
 
     def __init__(
         self,
-        node: ShapeNode,
+        node: ProcessingNode,
         boxes_topic: str,
         shapes: Iterable[str] = tuple(SHAPE_MESSAGES),
         is_wanted: Callable[[str], bool] = lambda shape: True,

@@ -10,7 +10,7 @@ from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
 from mot_ros.nodes.live import LiveTracks
-from mot_ros.nodes.shapes import ShapeInputs, ShapeNode, ShapeOutputs
+from mot_ros.nodes.shapes import ShapeInputs, ShapeOutputs
 from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
 from mot_ros.pipeline import Tracking
 from mot_ros.settings import Group, tracking_groups
@@ -63,7 +63,7 @@ class TrackerHooks(CameraNode):
         self.live.catch_up()
 
 
-class TrackerNode(TrackerHooks, ShapeNode):
+class TrackerNode(TrackerHooks):
     def connect(self) -> None:
         self.work_on('detections', BOXES, queue=BURST)
         self._shapes = ShapeInputs(self, 'detections', is_wanted=self.track_shapes.is_wanted)

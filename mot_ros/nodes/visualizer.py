@@ -7,13 +7,13 @@ from mot_ros.nodes.base import BURST
 from mot_ros.nodes.camera import CameraNode
 from mot_ros.nodes.companion import Companion
 from mot_ros.nodes.declarations import Values
-from mot_ros.nodes.shapes import ShapeInputs, ShapeNode
+from mot_ros.nodes.shapes import ShapeInputs
 from mot_ros.nodes.wire import BOXES, IMAGES, Received
 from mot_ros.settings import Group, VisualizerParams
 from mot_ros.vision.drawing import Painter
 
 
-class VisualizerNode(CameraNode, ShapeNode):
+class VisualizerNode(CameraNode):
     def groups(self, values: Values) -> list[Group]:
         return [VisualizerParams, *super().groups(values)]
 

@@ -72,9 +72,8 @@ class WorldNode(ProcessingNode):
         except Exception as error:  # the type differs between ROS releases
             raise InputError(f'sources holds no valid topic name: {error}'.split('\n')[0]) from None
         for topic in topics:
-            self._workers.append(Worker(partial(self._take, topic), BURST, self.health))
-            self.listen(topic, [Detection3DArray], self._workers[-1].submit, depth=BURST)
-            boxes = self._inputs[-1]
+            worker = self.employ(Worker(partial(self._take, topic), BURST, self.health))
+            boxes = self.listen(topic, [Detection3DArray], worker.submit, depth=BURST)
             self._sources[topic] = _Source(boxes, Companion(self, f'{topic}/view', [PointCloud2]))
 
     def apply(self, values: Values) -> None:
@@ -85,8 +84,8 @@ class WorldNode(ProcessingNode):
 
     def details(self) -> dict[str, object]:
         states = {}
-        for topic, source in self._sources.items() if self._inputs else ():
-            is_silent = self._is_silent(source.boxes)
+        for topic, source in self._sources.items() if self.is_active else ():
+            is_silent = self.is_silent(source.boxes)
             states[topic] = 'silent' if is_silent else self._problems.get(topic, 'ok')
         if failing := [f'{topic}: {state}' for topic, state in states.items() if state != 'ok']:
             self.health.degraded('going on without ' + '; '.join(failing))
