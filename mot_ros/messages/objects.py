@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from mot_ros.errors import InputError
 from mot_ros.geometry import Pose
-from mot_ros.messages.cdr import LITTLE_ENDIAN
+from mot_ros.messages.cdr_writer import Writer, encode_points
 from mot_ros.messages.detections import Header, check_name, is_better
 from mot_ros.messages.ranges import cloud_fields
 from mot_ros.types import Array, check_box_count
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 _UNKNOWN_ANGLE = np.pi**2 / 3  # the variance of an angle that could be anything
 _VIEW_FIELDS = 'x', 'y', 'z', 'vp_x', 'vp_y', 'vp_z'  # PCL's point with a viewpoint
 _MAX_SIGHT_LINES = 10_000
-_FLOAT32 = 7  # as a PointField names it
 
 
 class Boxes3D(NamedTuple):
@@ -79,18 +77,18 @@ def encode_boxes(boxes: Boxes3D) -> bytes:
     spreads[:, :3, :3] = boxes.covariances
     poses = np.hstack([boxes.positions, boxes.quaternions()])
     numbers = np.column_stack([boxes.scores, poses, spreads.reshape(-1, 36), poses, boxes.sizes])
-    data = _Writer().header(header).put('I', count)
+    data = Writer(header).put('I', count)
     for track_id, name, age, row in zip(boxes.ids, boxes.names, boxes.ages, numbers, strict=True):
         seen = max(header.nanoseconds - round(age * 1e9), min(header.nanoseconds, 0))
         data.header(Header(seen, header.frame_id)).put('I', 1).text(name)
         data.put(f'{len(row)}d', *row.tolist()).text(track_id)
-    return bytes(data)
+    return data.finish()
 
 
 def encode_states(boxes: Boxes3D) -> bytes:
     """A MultiDOFJointState, with the IDs as its joints."""
     count = len(boxes.ids)
-    data = _Writer().header(boxes.header).put('I', count)
+    data = Writer(boxes.header).put('I', count)
     for track_id in boxes.ids:
         data.text(track_id)
     transforms = np.hstack([boxes.positions, boxes.quaternions()])
@@ -99,17 +97,13 @@ def encode_states(boxes: Boxes3D) -> bytes:
         data.put('I', count)
         if count:
             data.put(f'{numbers.size}d', *numbers.ravel().tolist())
-    return bytes(data.put('I', 0))  # no wrenches
+    return data.put('I', 0).finish()  # no wrenches
 
 
 def encode_cloud(header: Header, points: Array, names: Sequence[str] = 'xyz') -> bytes:
     """A PointCloud2 of (height, width, fields)."""
-    (height, width, count), raw = points.shape, points.astype('<f4').tobytes()
-    data = _Writer().header(header).put('3I', height, width, count)
-    for number, name in enumerate(names):
-        data.text(name).put('I', 4 * number).put('B', _FLOAT32).put('I', 1)
-    data.put('B', False).put('3I', 4 * count, 4 * count * width, len(raw)).extend(raw)
-    return bytes(data.put('B', bool(np.isfinite(points).all())))
+    records = np.ascontiguousarray(points, '<f4').view([(name, '<f4') for name in names])
+    return encode_points(header, records[..., 0], bool(np.isfinite(points).all()))
 
 
 def encode_view(header: Header, view: View | None) -> bytes:
@@ -171,22 +165,3 @@ def _read_detection(detection: Any) -> tuple[Any, ...]:
 
 def _xyz(vector: Any) -> tuple[float, float, float]:
     return vector.x, vector.y, vector.z
-
-
-class _Writer(bytearray):
-    """CDR, as cdr.py describes it."""
-
-    def __init__(self) -> None:
-        super().__init__(LITTLE_ENDIAN + b'\0\0')
-
-    def put(self, layout: str, *values: float) -> _Writer:
-        self.extend(bytes((4 - len(self)) % struct.calcsize(layout[-1])))
-        self.extend(struct.pack(f'<{layout}', *values))
-        return self
-
-    def text(self, text: str) -> _Writer:
-        self.put('I', len(encoded := text.encode() + b'\0')).extend(encoded)
-        return self
-
-    def header(self, header: Header) -> _Writer:
-        return self.put('iI', *header.sec_nanosec()).text(header.frame_id)

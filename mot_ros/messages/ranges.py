@@ -11,10 +11,12 @@ from mot_ros.messages.image_files import check_image_size, decode_file
 from mot_ros.messages.images import to_metres
 from mot_ros.types import Array
 
+# By PointField's numbers.
+FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8'], 1))
+
 _DEPTH_HEADER = struct.Struct('<iff')  # a format, and the two terms of inverse depth
 _RVL_HEADER = struct.Struct('<II')  # width and height
 _MAX_NIBBLES = 11  # of one number of 32 bits
-_FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8'], 1))
 _DAMAGED = 'the compressedDepth image is cut off or damaged; check the camera and the link'
 
 
@@ -82,7 +84,7 @@ def cloud_fields(cloud: Any, names: tuple[str, ...] = ('x', 'y', 'z')) -> Array:
         return np.zeros((*shape, len(names)))
     if cloud.height * cloud.width > min(len(cloud.data), MAX_IMAGE_PIXELS):
         raise InputError(f'the cloud does not hold its {shape[0]} x {shape[1]} points; check it')
-    if not all(name in fields and fields[name].datatype in _FIELD_TYPES for name in names):
+    if not all(name in fields and fields[name].datatype in FIELD_TYPES for name in names):
         raise InputError(
             f'the cloud needs the fields {", ".join(names)}, and has {list(fields)!s:.80}; '
             'check the topic'
@@ -90,7 +92,7 @@ def cloud_fields(cloud: Any, names: tuple[str, ...] = ('x', 'y', 'z')) -> Array:
     steps = max(steps[0], cloud.width * steps[1]), steps[1]  # some drivers leave row_step at 0
     order, columns = '>' if cloud.is_bigendian else '<', []
     for field in map(fields.__getitem__, names):
-        kind = np.dtype(order + _FIELD_TYPES[field.datatype])
+        kind = np.dtype(order + FIELD_TYPES[field.datatype])
         end = (shape[0] - 1) * steps[0] + shape[1] * steps[1]
         if field.offset + kind.itemsize > steps[1] or end > len(cloud.data):
             raise InputError(

@@ -3,7 +3,6 @@
 Both name a box by its row in that array. They are written as CDR, for nodes and bags alike.
 """
 
-import struct
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -12,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mot_ros.errors import InputError
-from mot_ros.messages.cdr import LITTLE_ENDIAN
-from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.messages.cdr_writer import encode_image, encode_points
+from mot_ros.messages.detections import BoxArray
 from mot_ros.messages.image_files import check_image_size
+from mot_ros.messages.ranges import FIELD_TYPES
 from mot_ros.types import NO_PATCH, Array, Detections, Masks, Patch
 
 MAX_JOINTS = 1_000
@@ -26,7 +26,6 @@ _SMALL_SCORE = 0.3  # weaker ones are seldom tracked, and would leave holes
 _POINT = np.dtype(
     [*((name, '<f4') for name in 'xyz'), ('row', '<u4'), ('joint', '<u4'), ('score', '<f4')]
 )
-_FIELD_TYPES = ('', 'i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8')  # by PointField's numbers
 _LABEL_TYPES = {'mono16': 'u2', '16UC1': 'u2', 'mono8': 'u1', '8UC1': 'u1'}
 
 
@@ -48,10 +47,7 @@ def label_image(boxes: Detections) -> Array:
 
 
 def encode_masks(array: BoxArray) -> bytes:
-    labels = label_image(array.boxes)
-    height, width = labels.shape
-    message = _Cdr(array.header).add('II', height, width).text('mono16').add('?', False)
-    return message.add('I', 2 * width).block(labels).finish()
+    return encode_image(array.header, label_image(array.boxes), 'mono16')
 
 
 def encode_keypoints(array: BoxArray) -> bytes:
@@ -61,13 +57,7 @@ def encode_keypoints(array: BoxArray) -> bytes:
     points = np.zeros(joints.shape[:2], _POINT)
     points['x'], points['y'], points['score'] = np.moveaxis(joints, 2, 0)
     points['row'], points['joint'] = np.indices(points.shape)
-    points = points[joints.any(axis=(1, 2))].ravel()
-    fields: Any = _POINT.fields
-    message = _Cdr(array.header).add('III', 1, len(points), len(fields))
-    for name, (kind, offset) in fields.items():
-        message.text(name).add('IB', offset, _FIELD_TYPES.index(kind.str[1:])).add('I', 1)
-    message.add('?', False).add('II', _POINT.itemsize, points.nbytes)
-    return message.block(points).add('?', True).finish()
+    return encode_points(array.header, points[joints.any(axis=(1, 2))].reshape(1, -1))
 
 
 def decode_masks(image: Any, count: int) -> Masks:
@@ -90,10 +80,10 @@ def decode_keypoints(cloud: Any, count: int) -> Array:
     names = ['row', 'joint', 'x', 'y', 'score']
     try:
         order = '<>'[bool(cloud.is_bigendian)]
-        formats = [order + _FIELD_TYPES[fields[name].datatype] for name in names]
+        formats = [order + FIELD_TYPES[fields[name].datatype] for name in names]
         layout: Any = {'names': names, 'formats': formats, 'itemsize': cloud.point_step}
         kind = np.dtype(layout | {'offsets': [fields[name].offset for name in names]})
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(f'keypoints need the fields {", ".join(names)}; check the topic') from None
     points = _grid(cloud, kind, cloud.row_step).ravel()
     rows, joints = points['row'], points['joint']
@@ -153,30 +143,3 @@ def _grid(message: Any, kind: 'np.dtype[Any]', row_step: int) -> Array:
     if row_step < message.width * kind.itemsize or data.nbytes < message.height * row_step:
         raise InputError('the data is shorter than its sizes say; check the publisher')
     return np.ndarray(shape, kind, data, strides=(row_step, kind.itemsize))
-
-
-class _Cdr:
-    """A message that starts with a header. Numbers are aligned to the size of the first."""
-
-    def __init__(self, header: Header) -> None:
-        self._parts: list[Any] = [LITTLE_ENDIAN + b'\0\0']  # joined last, so copied only once
-        self._size = 0
-        self.add('iI', *header.sec_nanosec()).text(header.frame_id)
-
-    def add(self, layout: str, *numbers: int) -> '_Cdr':
-        padding = bytes(-self._size % struct.calcsize(layout[0]))
-        return self._append(padding + struct.pack(f'<{layout}', *numbers))
-
-    def text(self, text: str) -> '_Cdr':
-        return self.block(np.frombuffer(text.encode() + b'\0', np.uint8))
-
-    def block(self, array: Array) -> '_Cdr':
-        return self.add('I', array.nbytes)._append(array.ravel().view(np.uint8))
-
-    def finish(self) -> bytes:
-        return b''.join(self._parts)
-
-    def _append(self, part: bytes | Array) -> '_Cdr':
-        self._parts.append(part)
-        self._size += len(part)
-        return self

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rosbags.interfaces import (
     Connection,
     Qos,
@@ -19,14 +18,14 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from mot_ros.errors import one_line
 from mot_ros.messages import cdr
-from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.messages.cdr_writer import encode_image
+from mot_ros.messages.detections import BoxArray
 from mot_ros.messages.shapes import PREFIXES, SHAPE_MESSAGES
 from mot_ros.recordings import bag_types, placed_outputs
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_salvage import Message
 from mot_ros.recordings.bag_shapes import type_of
 from mot_ros.recordings.frames import Frame
-from mot_ros.types import Array
 
 STORAGES = {'': StoragePlugin.MCAP, '.mcap': StoragePlugin.MCAP, '.db3': StoragePlugin.SQLITE3}
 _BOXES = ('detections', 'tracks')
@@ -85,7 +84,8 @@ class BagFile:
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
         self._copy_until(frame.time)
         if self._image and frame.image is not None:
-            self._writer.write(self._image, frame.time, _image_bytes(frame.header, frame.image))
+            image = encode_image(frame.header, frame.image, 'bgr8')
+            self._writer.write(self._image, frame.time, image)
         for answer in [(detections, tracks)] if frame.answers is None else frame.answers:
             for name, boxes in zip(_BOXES, answer, strict=True):
                 self._put_boxes(frame, name, boxes)
@@ -147,12 +147,3 @@ class BagFile:
                 self._copies[connection.topic], time, bag_types.to_cdr(connection, data)
             )
             self._next = next(self._input, None)
-
-
-def _image_bytes(header: Header, bgr: Array) -> memoryview:
-    store = bag_types.standard_types()
-    stamp = store.types['builtin_interfaces/msg/Time'](*header.sec_nanosec())
-    height, width = bgr.shape[:2]
-    start = store.types['std_msgs/msg/Header'](stamp, header.frame_id)
-    image = store.types[bag_types.IMAGE](start, height, width, 'bgr8', 0, 3 * width, np.ravel(bgr))
-    return store.serialize_cdr(image, bag_types.IMAGE)
