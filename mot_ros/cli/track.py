@@ -1,22 +1,21 @@
 """Track the objects in a video, camera, images, sequence, detection file or bag."""
 
 import argparse
-import itertools
 import logging
 import signal
-import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from mot_ros.cli import ending_signals, metres
+from mot_ros.cli.cameras import track_cameras
+from mot_ros.cli.frame_loop import FrameLoop
 from mot_ros.cli.options import (
     add_parameter_arguments,
     bounded,
     list_parameters,
     names_model,
     parameter_values,
-    progress,
 )
 from mot_ros.errors import InputError
 from mot_ros.live import LiveParams
@@ -100,7 +99,7 @@ def run(options: argparse.Namespace) -> int:
         options, lambda given: [DetectorParams, *tracking_groups(given), *metres.GROUPS]
     )
     if options.cameras:
-        metres.track_cameras(options, values)
+        track_cameras(options, values)
         return 0
     if options.score_range and options.score_range[0] >= options.score_range[1]:
         raise InputError('--score-range takes the low score first, then a higher one')
@@ -155,21 +154,8 @@ class _Job:
         if recording.live:  # it cannot be run again, so a signal ends it and keeps the result
             for number in ending_signals():
                 signal.signal(number, self._stop)
-        limit, count, ids = self.options.max_frames or None, 0, 0
-        total = min(filter(None, [limit, recording.length]), default=None)
-        with outputs.open_outputs(paths, recording, keep_input, bag) as write:
-            frames = itertools.islice(recording.frames(with_images), limit)
-            for frame in progress(frames, recording.name, total):
-                frame, detections, tracks = stack(frame)
-                write(place(frame, tracks, detections) if place else frame, detections, tracks)
-                count, ids = count + 1, max([ids, *map(int, tracks.ids)])
-            if self._stopped and not count:
-                raise KeyboardInterrupt
-            objects = place.finish() if place else ''
-        summary = (
-            f'{recording.name}: {count} frames, {ids} IDs{objects} -> {", ".join(map(str, paths))}'
-        )
-        print(summary, file=sys.stderr if outputs.STANDARD_OUTPUT in paths else sys.stdout)
+        loop = FrameLoop(recording, bag, {'': stack}, place, self.keep_going)
+        loop.run(recording.frames(with_images), paths, self.options)
 
     def _stop(self, *_: object) -> None:
         self._stopped = True
