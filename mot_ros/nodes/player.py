@@ -5,8 +5,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,14 +17,16 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 
 from mot_ros.errors import InputError
-from mot_ros.live import Pace, PaceParams
+from mot_ros.live import PaceParams
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import fill_image
 from mot_ros.nodes.declarations import Declarations
 from mot_ros.nodes.graph import is_fed
-from mot_ros.nodes.inputs import Input, type_name
+from mot_ros.nodes.inputs import type_name
+from mot_ros.nodes.lockstep import Answers, LockStep
 from mot_ros.nodes.side_topics import SidePlayer
-from mot_ros.nodes.wire import BOXES, IMAGES, Received, publish_boxes
+from mot_ros.nodes.spinner import Spinner, Stopped
+from mot_ros.nodes.wire import BOXES, IMAGES, publish_boxes
 from mot_ros.recordings.addresses import public_name
 from mot_ros.recordings.frames import Frame, Recording
 from mot_ros.recordings.inputs import open_input
@@ -41,25 +42,6 @@ _METRES_PATIENCE = 5.0  # seconds; a frame without its depth or transform gets n
 _DRAIN = 2.0  # seconds for the last frame to get through
 
 log = logging.getLogger(__name__)
-
-
-class _Stopped(Exception):
-    """A signal has asked the node to end."""
-
-
-class Answers(Input):
-    """A topic on which lock-step waits for a frame's stamp."""
-
-    def __init__(self, node: Node, topic: str, kinds: Sequence[Any]) -> None:
-        self.stamp: int | None = None
-        super().__init__(node, topic, kinds, self._note, depth=10)
-
-    def has(self, header: Header) -> bool:
-        return self.stamp == header.nanoseconds
-
-    def _note(self, received: Received) -> None:
-        with suppress(InputError):
-            self.stamp = received.header().nanoseconds
 
 
 class PlayerNode(Node):
@@ -80,20 +62,15 @@ class PlayerNode(Node):
         if not self._source:
             self._source, self._fps = str(SAMPLE_VIDEO.fetch()), self._fps or SAMPLE_FPS
         self._publisher: Any = None
-        self._answers: Answers | None = None
-        self._live: Answers | None = None
-        self._pace = Pace()
         self._side: SidePlayer | None = None
-        if self.params.lockstep:
-            # An image may be the answer too, so that a run can wait for `tracks_image`.
-            self._answers = Answers(self, 'tracks', (*BOXES, Image))
+        self._lockstep = LockStep(self) if self.params.lockstep else None
 
     @property
     def _period(self) -> float:
         return PaceParams.pick(self._declarations.values).detect_period
 
     def run(self, executor: Executor, stop: threading.Event) -> None:
-        self._spinner, self._stop, params = executor, stop, self.params
+        self._spinner, params = Spinner(executor, stop), self.params
         try:
             options = Options(self._fps, prefer_images=True, frame_id=params.frame_id)
             source = os.path.expanduser(self._source)
@@ -106,14 +83,14 @@ class PlayerNode(Node):
                     self._play_camera(recording)
                 else:
                     self._play_recording(recording, from_bag=bag is not None)
-        except _Stopped:
+        except Stopped:
             pass
         except OSError as error:
             name = public_name(self._source)
             raise InputError(f"cannot read '{name}': {error.strerror}") from None
 
     def _keep_going(self) -> bool:
-        self._pause(0)
+        self._spinner.pause(0)
         return True
 
     def _play_camera(self, camera: Recording) -> None:
@@ -133,10 +110,10 @@ class PlayerNode(Node):
                 break
             if self._side:
                 self._side.rewind()
-            self._pause(1 / recording.fps / (self.params.rate or float('inf')))
-        if self._publisher and not self._answers:
+            self._spinner.pause(1 / recording.fps / (self.params.rate or float('inf')))
+        if self._publisher and not self._lockstep:
             self._publisher.wait_for_all_acked(Duration(seconds=_DRAIN))
-            self._pause(_DRAIN)
+            self._spinner.pause(_DRAIN)
 
     def _play(self, frames: Iterable[Frame], keep_stamps: bool) -> int:
         count, previous, due, offset = 0, 0, 0.0, 0
@@ -148,7 +125,7 @@ class PlayerNode(Node):
                 # After a delay the pace goes on from now, and does not rush to catch up.
                 due = max(due + (frame.time - previous) / 1e9 / rate, time.monotonic() - 0.1)
             previous = frame.time
-            self._pause(due - time.monotonic())
+            self._spinner.pause(due - time.monotonic())
             self._send(frame, frame.header._replace(nanoseconds=frame.header.nanoseconds + offset))
         return count
 
@@ -161,38 +138,28 @@ class PlayerNode(Node):
             kind = BOXES[0]
         topic = 'detections' if kind in BOXES else 'image'
         self._publisher = self.create_publisher(kind, topic, 10)
-        name, answers = self._publisher.topic_name, self._answers
-        if answers and self._period and topic == 'image':
-            self._live = Answers(self, 'live_tracks', BOXES)  # for what the detector skips
+        name, lockstep = self._publisher.topic_name, self._lockstep
+        if lockstep and self._period and topic == 'image':
+            lockstep.add_live_tracks()
         log.info('waiting for subscribers of %s', name)
-        seen, since = None, time.monotonic()
-
-        def is_ready() -> bool:
-            nonlocal seen, since
-            links = [self._publisher.get_subscription_count()]
-            links += self._side.links() if self._side else []
-            if answers or self.params.wait_for_stack:
-                links.append(is_fed(self, self.resolve_topic_name('tracks'), name))
-            if answers:
-                answers.follow()
-                links.append(self.count_subscribers(answers.name) > self.params.listeners)
-            if self._live:
-                self._live.follow()
-                links.append(self.count_publishers(self._live.name))
-            if links != seen:
-                seen, since = links, time.monotonic()
-            return all(links) and time.monotonic() - since > (
-                _LOCKSTEP_SETTLE if answers else _SETTLE
-            )
-
-        if not self._wait(is_ready, self.params.timeout if answers else float('inf')):
+        patience = (_LOCKSTEP_SETTLE, self.params.timeout) if lockstep else (_SETTLE, float('inf'))
+        if not self._spinner.wait_until_settled(self._links, *patience):
             raise InputError(
                 f'lock-step found no stack from {name} to tracks, with {self.params.listeners} '
                 'listeners; start it, or raise timeout'
             )
         if self._side:  # the first frame must not overtake its calibration
             self._side.play_until(frame.time)
-            self._pause(_SETTLE)
+            self._spinner.pause(_SETTLE)
+
+    def _links(self) -> list[int]:
+        """Counts that are all above zero once nobody would miss a frame."""
+        links = [self._publisher.get_subscription_count()]
+        links += self._side.links() if self._side else []
+        if self._lockstep or self.params.wait_for_stack:
+            source = self._publisher.topic_name
+            links.append(is_fed(self, self.resolve_topic_name('tracks'), source))
+        return links + (self._lockstep.links(self.params.listeners) if self._lockstep else [])
 
     def _send(self, frame: Frame, header: Header) -> None:
         if self._clock_out:
@@ -200,7 +167,7 @@ class PlayerNode(Node):
             now = Header(header.nanoseconds or frame.time)
             tick.clock.sec, tick.clock.nanosec = now.sec_nanosec()
             self._clock_out.publish(tick)
-        awaited = self._awaited(header)
+        awaited = self._lockstep.awaited(header, self._period) if self._lockstep else []
         if self._side:
             self._side.play_until(frame.time)
         if frame.message:
@@ -209,35 +176,17 @@ class PlayerNode(Node):
             self._publisher.publish(fill_image(Image(), header, frame.image))
         elif frame.detections:
             publish_boxes(self._publisher, replace(frame.detections, header=header))
-        self._pause(0)
+        self._spinner.pause(0)
+        self._await(awaited, frame, header)
+
+    def _await(self, awaited: list[Answers], frame: Frame, header: Header) -> None:
         for answers in awaited:
-            if not self._wait(partial(answers.has, header), self.params.timeout):
+            if not self._spinner.wait(partial(answers.has, header), self.params.timeout):
                 raise InputError(
                     f"frame {frame.number} got no answer on {answers.name}; see the other nodes' "
                     "logs, give the player the detector's detect_period, or raise timeout"
                 )
-        if self._side and self._answers in awaited:
-            is_answered = partial(self._side.is_answered, header.nanoseconds)
-            if not self._wait(is_answered, min(_METRES_PATIENCE, self.params.timeout)):
+        if self._side and self._lockstep and self._lockstep.tracks in awaited:
+            is_answered = partial(self._side.is_answered, header)
+            if not self._spinner.wait(is_answered, min(_METRES_PATIENCE, self.params.timeout)):
                 log.warning('frame %d got no answer on %s', frame.number, self.params.answer)
-
-    def _awaited(self, header: Header) -> list[Answers]:
-        """The topics that must answer this frame before the next."""
-        is_due = not self._live or self._pace.admits(header, self._period)
-        awaited = [answers for answers in (self._live, is_due and self._answers) if answers]
-        for answers in awaited:
-            answers.stamp = None
-        return awaited
-
-    def _pause(self, seconds: float) -> None:
-        self._wait(lambda: False, seconds)
-
-    def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
-        """Serve callbacks, at least once, until the condition holds or the time is up."""
-        deadline = time.monotonic() + seconds
-        while True:
-            self._spinner.spin_once(min(max(deadline - time.monotonic(), 0), 0.1))
-            if self._stop.is_set():
-                raise _Stopped
-            if (met := condition()) or time.monotonic() >= deadline:
-                return met

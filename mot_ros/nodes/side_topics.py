@@ -11,8 +11,8 @@ from sensor_msgs import msg as sensor_msgs
 from vision_msgs.msg import Detection3DArray
 
 from mot_ros.errors import InputError
-from mot_ros.nodes.inputs import Input
-from mot_ros.nodes.wire import Received
+from mot_ros.messages.detections import Header
+from mot_ros.nodes.lockstep import Answers
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_frames import choose_topic
 from mot_ros.recordings.bag_sensors import KINDS, TRANSFORMS, SideTopics, is_static
@@ -34,8 +34,7 @@ class SidePlayer:
         self._named = [choose_topic(bag, kinds, topic, 'sensors') for topic in topics]
         self.rewind()
         self._publishers = {topic: self._advertise(topic) for topic in self._side.topics}
-        self._answers = Input(node, answer, [Detection3DArray], self._note, 10) if answer else None
-        self._answered: int | None = None
+        self._answers = Answers(node, answer, [Detection3DArray]) if answer else None
 
     def rewind(self) -> None:
         self._side = SideTopics(self._bag, self._named)
@@ -49,14 +48,15 @@ class SidePlayer:
         return [*heard, self._node.count_publishers(self._answers.name)]
 
     def play_until(self, time: int) -> None:
-        self._answered = None
+        if self._answers:
+            self._answers.forget()
         for connection, _, data in self._side.due(time):
             if publisher := self._publishers[connection.topic]:
                 with suppress(Exception):  # a damaged ROS 1 message, which `track` skips too
                     publisher.publish(bytes(to_cdr(connection, data)))
 
-    def is_answered(self, stamp: int) -> bool:
-        return not self._answers or self._answered == stamp
+    def is_answered(self, header: Header) -> bool:
+        return not self._answers or self._answers.has(header)
 
     def _advertise(self, topic: str) -> Any:
         name = self._bag.topics[topic].msgtype
@@ -72,7 +72,3 @@ class SidePlayer:
         if is_static(topic):
             qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
         return self._node.create_publisher(TFMessage, topic, qos)
-
-    def _note(self, received: Received) -> None:
-        with suppress(InputError):
-            self._answered = received.header().nanoseconds
