@@ -55,6 +55,5 @@ class Recording:
     has_images: bool
     has_detections: bool = False
     files: list[Path] = field(default_factory=list)  # what no output may replace
-    image_size: tuple[int, int] | None = None  # width and height, where seqinfo.ini gives them
     live: bool = False  # a camera, which has no end
     cameras: tuple[str, ...] = ()  # their names, if there are several

@@ -39,7 +39,6 @@ class SequenceInfo:
     fps: float | None = None
     length: int | None = None
     image_folder: str = 'img1'
-    image_size: tuple[int, int] | None = None
 
 
 def is_sequence(path: Path) -> bool:
@@ -68,11 +67,7 @@ def read_info(folder: Path) -> SequenceInfo:
 
     length = positive('seqLength', MAX_FRAME_NUMBER)
     images = entries.get('imdir', (0, 'img1'))[1]
-    # The size is a hint, so a file that has a placeholder for it is still read.
-    sides = [entries.get(key, (0, ''))[1] for key in ('imwidth', 'imheight')]
-    known = all(re.fullmatch('[1-9][0-9]{0,4}', side) for side in sides)
-    size = (int(sides[0]), int(sides[1])) if known else None
-    return SequenceInfo(positive('frameRate', 1000), int(length) if length else None, images, size)
+    return SequenceInfo(positive('frameRate', 1000), int(length) if length else None, images)
 
 
 def _number(path: Path, line: int, text: str) -> float:
@@ -126,7 +121,7 @@ class _Source:
         detections: Path | None,
         times: list[Decimal] | None,
     ) -> None:
-        self._path, self._options, self._info, self._images = path, options, info, images
+        self._path, self._options, self._images = path, options, images
         self._table = table = mot_text.read_table(detections) if detections else None
         self._scores = mot_text.unit_scores(table, options.score_range) if table else None
         self._length = length = info.length or (len(times) if times else None)
@@ -161,9 +156,8 @@ class _Source:
         images, table = self._images, self._table
         last = self._length or (images and images.length) or self._last_detection
         count = last and last + 1 - self._first - (0 if table else len(self._missing))
-        size = self._info.image_size
         return Recording(
-            name, self._frames, count or None, self._fps, bool(images), bool(table), files, size
+            name, self._frames, count or None, self._fps, bool(images), bool(table), files
         )
 
     def _frames(self, with_images: bool) -> Iterator[Frame]:

@@ -94,10 +94,9 @@ def test_whole_seconds_after_frame_numbers_are_no_decimals(tmp_path):
     assert stamps(tmp_path) == [0, 2, 5]
 
 
-def test_seqinfo_with_colons_gives_rate_and_size(tmp_path):
+def test_seqinfo_with_colons_gives_the_rate(tmp_path):
     write_sequence(tmp_path, '[Sequence]\nframeRate: 4\nimWidth: 64\nimHeight = 48')
     assert stamps(tmp_path) == [0, 0.25, 0.5]
-    assert open_recording(tmp_path, Options()).image_size == (64, 48)
 
 
 def test_a_missing_image_leaves_the_others_their_numbers(tmp_path, warned):
