@@ -7,6 +7,7 @@ import numpy as np
 
 from mot_ros.errors import InputError
 from mot_ros.geometry import Camera, Pose
+from mot_ros.locator import LocatorParams
 from mot_ros.messages.detections import Header
 from mot_ros.messages.ranges import cloud_fields, depth_to_metres, scan_points
 from mot_ros.vision.ranges import DepthImage, Points, Ranges
@@ -49,6 +50,12 @@ class Rig(NamedTuple):
     camera: Camera
     lookup: Lookup
     target_frame: str = ''
+
+    @classmethod
+    def of(cls, header: Header, info: Any, lookup: Lookup, params: LocatorParams) -> 'Rig':
+        """From the tracks' header and a CameraInfo, whose frame serves where they name none."""
+        header = header._replace(frame_id=header.frame_id or info.header.frame_id)
+        return cls(header, Camera.from_message(info, params.rectified), lookup, params.target_frame)
 
     def result_header(self) -> Header:
         return self.header._replace(frame_id=self.target_frame.lstrip('/') or self.header.frame_id)

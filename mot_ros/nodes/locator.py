@@ -6,7 +6,6 @@ from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
 from vision_msgs.msg import Detection3DArray
 
 from mot_ros.errors import InputError
-from mot_ros.geometry import Camera
 from mot_ros.locator import Locator, LocatorParams
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.messages.objects import Boxes3D, encode_boxes, encode_view
@@ -74,10 +73,8 @@ class LocatorNode(ProcessingNode):
         if 'camera_info' not in self._infos:
             topic = self.resolve_topic_name('camera_info')
             raise InputError(f"nothing has come on {topic}; remap it to the camera's CameraInfo")
-        info = self._infos['camera_info'].message()
-        header = Header(tracks.header.nanoseconds, tracks.header.frame_id or info.header.frame_id)
         lookup = partial(self._transforms.lookup, arrival=received.arrival)
-        rig = Rig(header, Camera.from_message(info, params.rectified), lookup, params.target_frame)
+        rig = Rig.of(tracks.header, self._infos['camera_info'].message(), lookup, params)
         pose, on_ground = rig.pose(), sensor == 'ground'
         ranges = None if on_ground else self._ranges(rig, sensor, found)
         detections = self._detected(tracks.header, received.arrival)

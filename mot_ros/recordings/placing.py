@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mot_ros.errors import InputError
-from mot_ros.geometry import Camera
 from mot_ros.locator import Locator, LocatorParams
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.messages.objects import world_header
@@ -78,19 +77,17 @@ class Placing:
     def _place(self, name: str, tracks: BoxArray, detections: BoxArray | None) -> Placed:
         locator, topics = self._stations[name]
         params, info = locator.params, self._sensors.info(topics['camera_info'])
-        header = Header(tracks.header.nanoseconds, tracks.header.frame_id or info.header.frame_id)
-        camera = Camera.from_message(info, params.rectified)
-        rig = Rig(header, camera, self._sensors.lookup, params.target_frame)
+        rig = Rig.of(tracks.header, info, self._sensors.lookup, params)
         pose, ranges, on_ground = rig.pose(), None, params.range_from == 'ground'
         try:
             ranges = None if on_ground else self._ranges(rig, params, topics)
             self._used[name] += 1
         except InputError as error:
             self._note(name, f'{topics[params.range_from]}: {error}')
-        fix = locator.locate(tracks, camera, pose, ranges, on_ground, detections)
+        fix = locator.locate(tracks, rig.camera, pose, ranges, on_ground, detections)
         if self._world and (on_ground or ranges):
             fix.sightings.source, fix.sightings.view = name, fix.view()
-            self._objects = self._world.update(fix.sightings, header.seconds)
+            self._objects = self._world.update(fix.sightings, rig.header.seconds)
             self._world_header = world_header(rig.result_header(), self._objects)
             self._last_id = max(self._last_id, self._objects.ids.max(initial=0))
             if self._world.refusal:
