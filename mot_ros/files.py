@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from mot_ros.configuration.yaml_text import parse_yaml
 from mot_ros.errors import InputError
-from mot_ros.yaml_text import parse_yaml
 
 _MAX_LINE = 20_000_000
 _MARKS = (

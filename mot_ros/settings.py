@@ -10,11 +10,11 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from mot_ros.configuration.parameter_files import EVERY_NODE, ParameterFile, Section, read_file
 from mot_ros.errors import InputError, unknown
 from mot_ros.live import LiveParams
 from mot_ros.locator import LocatorParams
 from mot_ros.models.providers import DeviceParams
-from mot_ros.parameter_files import EVERY_NODE, ParameterFile, Section, read_file
 from mot_ros.parameters import Parameters, parameter
 from mot_ros.pipeline import TrackingParams
 from mot_ros.tracking import ALGORITHMS

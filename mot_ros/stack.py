@@ -8,14 +8,14 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from mot_ros.configuration.routing import check_launch
+from mot_ros.configuration.yaml_text import parse_yaml
 from mot_ros.errors import InputError, unknown
 from mot_ros.files import read_text
 from mot_ros.parameters import as_boolean
 from mot_ros.recordings.bag import is_bag
-from mot_ros.routing import check_launch
 from mot_ros.sensors import TOPICS, choose_range
 from mot_ros.settings import ALL_GROUPS, PlayerParams, read_params_file
-from mot_ros.yaml_text import parse_yaml
 
 STACK_ARGUMENTS = {
     'image': 'Camera topic, raw or compressed',

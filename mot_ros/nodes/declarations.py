@@ -13,9 +13,9 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from mot_ros.configuration.routing import check_node
 from mot_ros.errors import InputError, unknown
 from mot_ros.parameters import Spec
-from mot_ros.routing import check_node
 from mot_ros.settings import ROS_OWN, Group, check_names, gather
 
 Values = dict[str, Any]

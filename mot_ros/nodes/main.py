@@ -61,7 +61,7 @@ def run(name: str) -> int:
 
 def _explain_refusal(error: RuntimeError) -> str:
     """Our reader of parameter files names a cause better than rcl's."""
-    from mot_ros import routing
+    from mot_ros.configuration import routing
 
     try:
         for path in routing.params_files(sys.argv):

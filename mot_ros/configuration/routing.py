@@ -6,9 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from mot_ros.configuration.parameter_files import EVERY_NODE, ParameterFile
 from mot_ros.errors import InputError
 from mot_ros.locator import LocatorParams
-from mot_ros.parameter_files import EVERY_NODE, ParameterFile
 from mot_ros.parameters import Spec
 from mot_ros.pipeline import TrackingParams
 from mot_ros.settings import (
