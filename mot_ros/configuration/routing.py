@@ -8,6 +8,7 @@ from typing import Any
 
 from mot_ros.configuration.parameter_files import EVERY_NODE, ParameterFile
 from mot_ros.errors import InputError
+from mot_ros.live import LiveParams, PaceParams
 from mot_ros.locator import LocatorParams
 from mot_ros.parameters import Spec
 from mot_ros.pipeline import TrackingParams
@@ -25,9 +26,9 @@ from mot_ros.tracking import ALGORITHMS
 from mot_ros.vision.detector import DetectorParams
 from mot_ros.world.params import WorldNodeParams, WorldParams
 
-_TRACKER: list[Group] = [TrackingParams, *(kind.Params for kind in ALGORITHMS.values())]
+_TRACKER: list[Group] = [TrackingParams, LiveParams, *(kind.Params for kind in ALGORITHMS.values())]
 _GROUPS: dict[str, list[Group]] = {
-    'detector': [DetectorParams, NodeParams],
+    'detector': [DetectorParams, PaceParams, NodeParams],
     'tracker': [*_TRACKER, NodeParams],
     'pipeline': [DetectorParams, *_TRACKER, NodeParams],
     'locator': [LocatorParams, NodeParams],

@@ -144,3 +144,11 @@ def test_aliases_cannot_multiply_without_end(file):
     for text in ('\n'.join(['a0: &a0 [x]', *lines]), 'a: &a [*a]'):
         with pytest.raises(InputError, match=r'too many aliases|not valid YAML'):
             read_yaml(file(text))
+
+
+@pytest.mark.parametrize(
+    ('node', 'name'), [('detector', 'detect_period'), ('tracker', 'live_timeout')]
+)
+def test_a_launch_names_a_live_parameter_that_misses_its_node(file, warned, node, name):
+    launch(file(section(node, f'{name}: 0.5')), namespace='front')
+    assert f'does not get {name}' in warned()
