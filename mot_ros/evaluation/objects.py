@@ -14,6 +14,7 @@ from mot_ros.errors import InputError, one_line
 from mot_ros.evaluation.metrics import NOTHING, Objects, Score, score
 from mot_ros.files import read_lines
 from mot_ros.messages.detections import Header
+from mot_ros.recordings import jsonl
 from mot_ros.recordings.bag import Bag, is_bag
 from mot_ros.recordings.bag_types import OBJECTS, deserialize
 from mot_ros.types import Array
@@ -62,7 +63,7 @@ def nearness(a: Array, b: Array, reach: float) -> Array:
 
 
 def _from_lines(path: Path) -> Iterator[tuple[float, list[_Row]]]:
-    if path.suffix.lower() not in ('.jsonl', '.ndjson', '.json'):
+    if path.suffix.lower() not in jsonl.ENDINGS:
         return
     for _, line in read_lines(path):
         if '"objects"' in line and 'objects' in (record := json.loads(line)):

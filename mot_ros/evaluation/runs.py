@@ -70,7 +70,7 @@ def read_run(path: Path, topic: str | None = None, option: str = '--topic') -> R
             topic = topic or (named[0] if len(named) == 1 else None)
             recording = open_topic(bag, choose_topic(bag, (DETECTIONS,), topic, option))
             return _from_frames(path, recording.frames(False))
-    if path.suffix.lower() in ('.jsonl', '.ndjson', '.json'):
+    if path.suffix.lower() in jsonl.ENDINGS:
         return _from_frames(path, jsonl.read_frames(path))
     if kitti.is_labels(path):
         labels = kitti.read_labels(path)

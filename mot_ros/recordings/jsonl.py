@@ -15,6 +15,8 @@ from mot_ros.recordings.frames import Frame, Placed
 from mot_ros.recordings.placed_outputs import in_metres
 from mot_ros.types import Detections, Patch
 
+ENDINGS = ('.jsonl', '.ndjson', '.json')  # of the files that are read as JSON Lines
+
 
 def format_frame(number: int, tracks: BoxArray, placed: Placed | None = None) -> str:
     header = tracks.header
