@@ -18,7 +18,8 @@ _OUTWARDS = np.array([[-1.0, 0, 1, 0], [0, -1, 0, 1]])
 _VETO = np.inf
 _SLACK = 10.0  # pixels, by which the sizes of small boxes are unsure
 _FIRST_REACH = 6.0  # sizes, for a track that has no velocity yet
-_SIZE_TOLERANCE = np.array([0.5, 0.25])  # of width and height, between a track and a far box
+_SIZE_TOLERANCE = 1 / 3  # between a track and a far box
+_PLAIN_OVERLAP = 0.5
 
 
 class Candidates:
@@ -41,12 +42,12 @@ class Candidates:
         self._own = widened.take(rows, axis=0)
         self._seen = frame.xyxy.take(columns, axis=0) + margin.take(rows, axis=0)
 
-        track_cost = tuning.vagueness_cost * np.log1p(2 * margin[:, 2] / predicted[:, 2])
+        track_cost = tuning.doubt_cost * np.log1p(2 * margin[:, 2] / predicted[:, 2])
         # A track that grows on stray boxes of a tracked object must not take the real one.
         track_cost += (tracks.ids == 0) * (tuning.doubt_cost + tuning.cover_cost * tracks.cover)
         box_cost = tuning.weak_box_cost * np.maximum(tuning.confident - confidence, 0)
         # The longer the step, the more someone may have bent, turned or become hidden.
-        recency = math.exp(-abs(frame.step.seconds) / tuning.box_memory)
+        recency = math.exp(-abs(frame.step.seconds) / tuning.recent)
         growth = np.abs(np.log(boxes.cxcywh[:, 3][columns] / predicted[:, 3][rows]))
         change = tuning.confidence_change_cost * np.abs(
             tracks.confidence[rows] - confidence[columns]
@@ -78,7 +79,7 @@ class Candidates:
         same_height = (low[:, 3] - high[:, 1]) / (high[:, 3] - low[:, 1])
         cost = self._cost - iou(own, self._seen) * same_height
         matching = Matching(len(self._tracks), len(self._frame))
-        matching.match(self._pairs, cost, -self._tuning.least_gain)
+        matching.match(self._pairs, cost, -self._tuning.doubt_cost)
         return matching
 
     def match_rest(self, matching: Matching, tracks: Array, boxes: Array) -> None:
@@ -87,7 +88,7 @@ class Candidates:
         rest = (tracks[self._pairs.rows] & boxes[self._pairs.columns]).nonzero()[0]
         if len(rest):
             overlap, allowed = iou(self._own[rest], self._seen[rest]), self._cost[rest] < _VETO
-            matching.match(self._pairs.where(rest), -overlap, -self._tuning.plain_overlap, allowed)
+            matching.match(self._pairs.where(rest), -overlap, -_PLAIN_OVERLAP, allowed)
 
 
 def within_reach(

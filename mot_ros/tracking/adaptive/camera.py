@@ -50,18 +50,18 @@ def voted_jump(predicted: Array, seen: Array) -> Jump | None:
     moved = voters * zooms[:, None, None] + np.tile(shifts, 2)[:, None]
     overlap = iou(moved[:, :, None], nearby)
     votes = overlap.max(axis=2).mean(axis=1)
-    best = votes.round(2).argmax()
+    best = votes.round(2).argmax()  # standing still comes first
 
     # One pair's sizes give the zoom only roughly. All that agree give it well.
     agree = overlap[best].any(axis=1)
-    if np.count_nonzero(agree) < 2:
+    if not best or np.count_nonzero(agree) < 2:
         return None
     jump = _fit(voters[agree], nearby[overlap[best].argmax(axis=1)[agree]])
     vote = iou((voters * jump.zoom + np.tile(jump.shift, 2))[:, None], nearby).max(axis=1).mean()
     # Any one pair fits some jump, so its vote proves nothing.
     others = (vote * len(voters) - 1) / (len(voters) - 1)
     plausible = 1 / _MAX_ZOOM < jump.zoom < _MAX_ZOOM
-    return jump if plausible and others > _AGREEMENT and vote > votes[0] + _LEAD else None
+    return jump if plausible and others > max(_AGREEMENT, votes[0] + _LEAD) else None
 
 
 def _proposals(own: Array, seen: Array) -> tuple[Array, Array, Array]:

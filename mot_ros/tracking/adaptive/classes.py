@@ -7,10 +7,10 @@ import numpy as np
 
 from mot_ros.types import Array
 
+STREAM_MEMORY = 20.0  # seconds over which a detector's habits are learnt
 _USUAL_SCORE = 0.85  # of an object in clear view; it is assumed until boxes tell otherwise
 _TOP_WEIGHT = 4  # the power of its score that a box weighs, so that clutter counts little
 _PRIOR_WEIGHT = 0.2  # seconds of one object with the score 1
-_CONFUSION_MEMORY = 60.0  # seconds
 _CONFUSED_SHARE = 0.15  # of the rarer class's boxes; and more than one of them
 _MAX_ENTRIES = 1000
 
@@ -18,14 +18,13 @@ _MAX_ENTRIES = 1000
 class _FadingSums:
     """Sums by key that fade with time. The keys that have long been unused make room."""
 
-    def __init__(self, memory: float) -> None:
+    def __init__(self) -> None:
         self.now = 0.0
-        self._memory = memory
         self._entries: dict[Hashable, tuple[float, float]] = {}
 
     def __getitem__(self, key: Hashable) -> float:
         total, then = self._entries.get(key, (0.0, 0.0))
-        return total * math.exp((then - self.now) / self._memory)
+        return total * math.exp((then - self.now) / STREAM_MEMORY)
 
     def add(self, key: Hashable, amount: float) -> None:
         total = self[key] + amount
@@ -48,8 +47,8 @@ def _groups(labels: Array) -> list[tuple[Hashable, Array | slice]]:
 class ScoreLevels:
     """Each class has its own level. It starts from the detector's, and that from a usual one."""
 
-    def __init__(self, memory: float) -> None:
-        self._weights, self._scores = _FadingSums(memory), _FadingSums(memory)
+    def __init__(self) -> None:
+        self._weights, self._scores = _FadingSums(), _FadingSums()
 
     def confidence(self, labels: Array, scores: Array, strong: Array, seconds: float) -> Array:
         """Learn from the strong boxes, and return all scores in units of their class's level."""
@@ -71,7 +70,7 @@ class Confusion:
     """Two labels are *kin* if they are equal, or have often been given to one and the same box."""
 
     def __init__(self) -> None:
-        self._counts = _FadingSums(_CONFUSION_MEMORY)  # of each label, and of each pair
+        self._counts = _FadingSums()  # of each label, and of each pair
 
     def count(self, labels: Array, seconds: float) -> None:
         self._counts.now += seconds

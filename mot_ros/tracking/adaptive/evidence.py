@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mot_ros.tracking.adaptive.classes import STREAM_MEMORY
 from mot_ros.tracking.adaptive.tuning import Tuning
 from mot_ros.tracking.table import TrackTable
 from mot_ros.types import Array
@@ -42,12 +43,10 @@ class Evidence:
     def gather(self, tracks: TrackTable, worth: Array, strong: Array, seconds: float) -> None:
         """Add a frame, given each track's box. Once it has an ID, a track's weak boxes count."""
         newborn = tracks.age == seconds
-        kept = math.exp(-seconds / self._tuning.stream_memory)
+        kept = math.exp(-seconds / STREAM_MEMORY)
         self._births = kept * self._births + np.count_nonzero(newborn)
         self._failures = kept * self._failures + np.count_nonzero(newborn & ~strong)
-        tracks.evidence = (
-            tracks.evidence * math.exp(-seconds / self._tuning.evidence_memory) + worth
-        )
+        tracks.evidence = tracks.evidence * math.exp(-seconds / self._tuning.recent) + worth
         counts = strong | (tracks.visible & (tracks.ids > 0))
         tracks.history = (tracks.history & (1 << _HISTORY_FRAMES) - 1) << 1 | counts
 

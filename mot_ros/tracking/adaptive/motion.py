@@ -11,33 +11,31 @@ from mot_ros.types import Array
 OUTLIER = 3.0  # deviations
 _MEAN_ERROR = math.sqrt(2 / math.pi)  # in deviations, of a filter that fits
 _AGILITY_MEMORY = 2.0  # seconds
-_AGILITY_LIMIT = 1.2
 _LONGEST_LESSON = 0.2  # seconds; a frame after a longer gap teaches no more
 _FLOW_NOISE = 0.15  # sizes
 _PRIOR_TRACKS = 2  # a few tracks are weaker evidence than many
+# From a box to its size for each coordinate. Sideways, thin things move as fast as tall ones.
+_TO_SIZE = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 1, 0], [1, 2, 1, 2]]) / 2
 
 
 class AgileMotion:
-    """`agility` is the logarithm of a factor on each coordinate's process noise."""
+    """`agility` is the logarithm of a factor on each coordinate's process noise, within ±1."""
 
     def __init__(self, tuning: Tuning) -> None:
         self.agility = np.zeros(4)
         self._tuning = tuning
-        sideways = [0, 0, 1 - tuning.height_share, tuning.height_share]
-        self._to_size = np.transpose([sideways, [0, 0, 0, 1]] * 2)
         mobility = np.array([1, *[tuning.level_motion] * 3])
         self._first_speed = tuning.first_speed * np.array([1, tuning.first_climb, *mobility[2:]])
         self._acceleration = np.square(tuning.acceleration * mobility)
-        self._wander = np.square(np.repeat([tuning.centre_wander, tuning.size_wander], 2))
+        self._wander = np.square(tuning.wander * np.array([1, 1, 2, 2]))
         self._box_noise = np.repeat([tuning.centre_noise, tuning.size_noise], 2)
 
     def start(self, cxcywh: Array, confidence: Array) -> Kalman:
-        speed = cxcywh.dot(self._to_size) * self._first_speed
+        speed = cxcywh.dot(_TO_SIZE) * self._first_speed
         return Kalman.at_rest(cxcywh, self._noise(cxcywh, confidence), speed * speed)
 
-    def predict(self, kalman: Kalman, seconds: float, calm: Array) -> None:
-        """`calm` divides each track's process noise."""
-        scale = np.square(kalman.position.dot(self._to_size * np.exp(self.agility))) / calm[:, None]
+    def predict(self, kalman: Kalman, seconds: float) -> None:
+        scale = np.square(kalman.position.dot(_TO_SIZE * np.exp(self.agility)))
         before = kalman.position[:, 2:]
         acceleration = scale * self._acceleration + np.square(self._tuning.swerve * kalman.velocity)
         kalman.predict_accelerating(seconds, acceleration, scale * self._wander)
@@ -47,7 +45,7 @@ class AgileMotion:
     def pan(self, kalman: Kalman, shift: Array, seconds: float) -> None:
         """A shift that lasts becomes velocity, whether the camera turns or a group walks."""
         kalman.position[:, :2] += shift
-        rate = -math.expm1(-self._tuning.pan_rate * abs(seconds)) / seconds
+        rate = -math.expm1(-abs(seconds) / self._tuning.recent) / seconds
         kalman.velocity[:, :2] += shift * rate
 
     def guide(self, kalman: Kalman, rows: Array, cxcywh: Array) -> None:
@@ -56,7 +54,7 @@ class AgileMotion:
         They become no surer, since flow may have followed something else.
         """
         predicted = kalman.take(rows)
-        noise = np.square(predicted.position.dot(self._to_size) * _FLOW_NOISE)[:, :2]
+        noise = np.square(predicted.position.dot(_TO_SIZE) * _FLOW_NOISE)[:, :2]
         gains = predicted.state[2:4, :, :2] / (predicted.variance[:, :2] + noise)
         kalman.state[:2, rows, :2] += gains * np.nan_to_num(cxcywh - predicted.position)[:, :2]
 
@@ -87,8 +85,8 @@ class AgileMotion:
         excess = (strain.sum(axis=0) - tuning.usual_strain * count) / (count + _PRIOR_TRACKS)
         agility = self.agility * math.exp(-seconds / _AGILITY_MEMORY)
         agility += tuning.agility_rate * min(seconds, _LONGEST_LESSON) * excess
-        self.agility = np.minimum(np.maximum(agility, -_AGILITY_LIMIT), _AGILITY_LIMIT)
+        self.agility = np.minimum(np.maximum(agility, -1), 1)
 
     def _noise(self, cxcywh: Array, confidence: Array) -> Array:
         factor = 1 + self._tuning.weak_box_noise * np.maximum(1 - confidence, 0)
-        return np.square(cxcywh.dot(self._to_size) * self._box_noise * factor[:, None])
+        return np.square(cxcywh.dot(_TO_SIZE) * self._box_noise * factor[:, None])

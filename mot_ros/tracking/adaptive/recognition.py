@@ -11,18 +11,14 @@ from mot_ros.types import Array
 
 # Likeness is 1 at the usual distance between two views of one object, and 0 between two objects.
 UNLIKE = 0.25
-_NEUTRAL = 0.6
-_ALIKE = 0.75
+_ALIKE = 1 - UNLIKE
 _UNMISTAKABLE = 0.92
-_MOST_ALIKE = 1.2
-_DISTANCE_DOUBT, _HEIGHT_DOUBT = 0.05, 0.5  # likeness that a change of one size takes
 
 # Cosine distances, until the stream has shown its own.
-_FIRST_SAME, _FIRST_OTHER, _LEAST_CONTRAST = 0.1, 0.4, 0.05
+_FIRST_SAME, _FIRST_OTHER = 0.1, 0.4
 _LESSONS_KEPT = 50  # frames
 
 _WEIGHT = 0.25  # against overlap
-_KEPT_AFTER_A_SECOND = 0.1  # of a track's memory
 _TOP_SPEED = 5.0  # of a hidden object, in its own size a second
 _MAX_CANDIDATES = 300
 
@@ -37,8 +33,8 @@ class Looks:
     def likeness(self, tracks: TrackTable, embeddings: Array | None, pairs: Pairs) -> Array:
         """NaN where either side's look is unknown."""
         distance = cosine_distance(tracks.looks, embeddings, pairs)
-        contrast = max(self._other - self._same, _LEAST_CONTRAST)
-        return ((self._other - distance) / contrast).clip(0, _MOST_ALIKE)
+        contrast = max(self._other - self._same, _FIRST_SAME / 2)
+        return ((self._other - distance) / contrast).clip(0, 1 + UNLIKE)
 
     def cost(self, tracks: TrackTable, embeddings: Array, pairs: Pairs) -> Array:
         likeness = self.likeness(tracks, embeddings, pairs)
@@ -47,10 +43,13 @@ class Looks:
         np.fmax.at(best, everyone.columns, self.likeness(tracks, embeddings, everyone))
         # An odd look may be a partial view. The look of someone else outweighs any overlap.
         someone_else = (likeness < UNLIKE) & (best[pairs.columns] > _UNMISTAKABLE)
-        return np.where(someone_else, np.inf, _WEIGHT * np.nan_to_num(_NEUTRAL - likeness))
+        return np.where(someone_else, np.inf, _WEIGHT * np.nan_to_num(1 / 2 - likeness))
 
-    def learn(self, tracks: TrackTable, embeddings: Array, clear: Pairs, seconds: float) -> None:
-        """From tracks and their own boxes, and from each with the next one's box."""
+    def learn(self, tracks: TrackTable, embeddings: Array, clear: Pairs, kept: float) -> None:
+        """From tracks and their own boxes, and from each with the next one's box.
+
+        `kept` is the share of a track's look that stays.
+        """
         distance = cosine_distance(tracks.looks, embeddings, clear)
         known = clear.where(np.isfinite(distance))
         self._lessons += 1
@@ -62,7 +61,7 @@ class Looks:
             self._other += rate * (
                 cosine_distance(tracks.looks, embeddings, others).mean() - self._other
             )
-        blend(tracks.looks, embeddings, clear, _KEPT_AFTER_A_SECOND ** abs(seconds))
+        blend(tracks.looks, embeddings, clear, kept)
 
     def recognise(
         self, tracks: TrackTable, embeddings: Array, newcomers: Array, confusion: Confusion
@@ -75,7 +74,7 @@ class Looks:
         change = (place[found] - place[old]) / place[old, 2:].max(axis=1, keepdims=True)
         distance = np.hypot(change[:, 0], change[:, 1])
         # The less the place and the height agree, the more the looks must.
-        doubt = _DISTANCE_DOUBT * distance + _HEIGHT_DOUBT * np.abs(change[:, 3])
+        doubt = (distance / _TOP_SPEED + 2 * np.abs(change[:, 3])) * UNLIKE
         possible = distance < 1 + _TOP_SPEED * tracks.unseen[old]
         possible &= confusion.kin(tracks.class_ids[old], tracks.class_ids[found])
         matching = Matching(len(tracks), len(tracks))

@@ -23,7 +23,6 @@ from mot_ros.tracking.kalman import Kalman
 from mot_ros.tracking.matching import Matching
 from mot_ros.types import Array
 
-_LEAP_WORTH = 0.5  # of a box for which an old track leaves its course
 _LONG_WAIT = 0.25  # seconds
 _CLEAR_IOU = 0.1  # a box that overlaps others less shows its own object alone
 
@@ -68,7 +67,7 @@ class Adaptive(Tracker[AdaptiveParams]):
     tuning = Tuning()
 
     def _start_over(self) -> None:
-        self._levels, self._confusion = ScoreLevels(self.tuning.stream_memory), Confusion()
+        self._levels, self._confusion = ScoreLevels(), Confusion()
         self._motion, self._evidence = AgileMotion(self.tuning), Evidence(self.tuning)
         self._whereabouts, self._looks = Whereabouts(), Looks()
         # Of each box of the latest frame.
@@ -110,7 +109,7 @@ class Adaptive(Tracker[AdaptiveParams]):
         remembered = (tracks.ids > 0) & (tracks.unseen <= params.reid_time)
         ended = overdue & ~remembered if params.use_appearance else overdue
         tracks.remove(ended)
-        self._motion.predict(tracks.filter, seconds, calm=1 + tracks.still_for * ~tracks.visible)
+        self._motion.predict(tracks.filter, seconds)
         if followed := frame.followed:
             rows = np.isin(tracks.ids, list(followed)).nonzero()[0]
             xyxy = np.reshape([followed[name] for name in tracks.ids[rows].tolist()], (-1, 4))
@@ -164,7 +163,8 @@ class Adaptive(Tracker[AdaptiveParams]):
         if not len(rows) or not len(columns):
             return
         pairs, gain = within_reach(tracks, rows, boxes, columns)
-        allowed = (tracks.hits[pairs.rows] == 1) | (self._worth[pairs.columns] >= _LEAP_WORTH)
+        # An old track leaves its course only for a box of which two would be evidence enough.
+        allowed = (tracks.hits[pairs.rows] == 1) | (2 * self._worth[pairs.columns] >= 1)
         allowed &= self._confusion.kin(tracks.class_ids[pairs.rows], frame.class_ids[pairs.columns])
         if frame.embeddings is not None:
             allowed &= ~(self._looks.likeness(tracks, frame.embeddings, pairs) < UNLIKE)
@@ -206,7 +206,8 @@ class Adaptive(Tracker[AdaptiveParams]):
     def _recognise(self, boxes: Boxes, embeddings: Array, pairs: Pairs) -> None:
         tracks, clear = self.tracks, boxes.strong & (self._cover < _CLEAR_IOU)
         seconds = boxes.frame.step.seconds
-        self._looks.learn(tracks, embeddings, pairs.where(clear[pairs.columns]), seconds)
+        kept = math.exp(-abs(seconds) / self.tuning.recent)
+        self._looks.learn(tracks, embeddings, pairs.where(clear[pairs.columns]), kept)
         newcomers = tracks.visible & (tracks.ids == 0) & self._confirmed()
         old, new = self._looks.recognise(tracks, embeddings, newcomers, self._confusion)
         tracks.ids[new], tracks.ids[old] = tracks.ids[old], 0
