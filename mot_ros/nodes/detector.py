@@ -36,7 +36,7 @@ class DetectorHooks(CameraNode):
         provider = detector.network.provider
         log.info('%s (%s) runs on %s', detector.params.model, detector.model_format, provider)
         self._detections = self.output(Detection2DArray, 'detections', BURST)
-        self._shapes = ShapeOutputs(self, 'detections')
+        self._shapes = ShapeOutputs(self.output, 'detections')
         self._shapes.offer(detector.shapes)
         self._labels = self.output(LabelInfo, 'label_info', _LATCHED)
         self._publish_labels()

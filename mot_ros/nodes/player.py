@@ -24,6 +24,7 @@ from mot_ros.nodes.declarations import Declarations
 from mot_ros.nodes.graph import is_fed
 from mot_ros.nodes.inputs import type_name
 from mot_ros.nodes.lockstep import Answers, LockStep
+from mot_ros.nodes.shapes import ShapeOutputs
 from mot_ros.nodes.side_topics import SidePlayer
 from mot_ros.nodes.spinner import Spinner, Stopped
 from mot_ros.nodes.wire import BOXES, IMAGES, publish_boxes
@@ -62,6 +63,7 @@ class PlayerNode(Node):
         if not self._source:
             self._source, self._fps = str(SAMPLE_VIDEO.fetch()), self._fps or SAMPLE_FPS
         self._publisher: Any = None
+        self._shapes = ShapeOutputs(self.create_publisher, 'detections')
         self._side: SidePlayer | None = None
         self._lockstep = LockStep(self) if self.params.lockstep else None
 
@@ -131,6 +133,8 @@ class PlayerNode(Node):
 
     def _connect(self, frame: Frame) -> None:
         """Before the first frame, wait for whoever would miss it."""
+        if frame.detections:
+            self._shapes.offer(frame.detections.boxes.shapes())
         if self._publisher:
             return
         kind = _KINDS[frame.message[0]] if frame.message else Image
@@ -170,6 +174,8 @@ class PlayerNode(Node):
         awaited = self._lockstep.awaited(header, self._period) if self._lockstep else []
         if self._side:
             self._side.play_until(frame.time)
+        if frame.detections:  # first, so that the boxes need not wait for them
+            self._shapes.publish(replace(frame.detections, header=header))
         if frame.message:
             self._publisher.publish(frame.message[1])
         elif frame.image is not None:

@@ -21,13 +21,13 @@ def _kind(shape: str) -> Any:
 class ShapeOutputs:
     """The topics beside a node's output `boxes_topic`. Each appears once its shape is offered."""
 
-    def __init__(self, node: ProcessingNode, boxes_topic: str) -> None:
-        self._node, self._prefix = node, PREFIXES[boxes_topic]
+    def __init__(self, advertise: Callable[[Any, str, int], Any], boxes_topic: str) -> None:
+        self._advertise, self._prefix = advertise, PREFIXES[boxes_topic]
         self._publishers: dict[str, Any] = {}
 
     def offer(self, shapes: Iterable[str]) -> None:
         for shape in SHAPE_MESSAGES.keys() & shapes - self._publishers.keys():
-            self._publishers[shape] = self._node.output(_kind(shape), self._prefix + shape, _DEPTH)
+            self._publishers[shape] = self._advertise(_kind(shape), self._prefix + shape, _DEPTH)
 
     def is_wanted(self, shape: str) -> bool:
         return shape in self._publishers and self._publishers[shape].get_subscription_count() > 0

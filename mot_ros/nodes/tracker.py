@@ -33,7 +33,7 @@ class TrackerHooks(CameraNode):
         self.tracking = Tracking(values, self._ids)
         self._tracks = self.output(Detection2DArray, 'tracks', BURST)
         self.live = LiveTracks(self, self.tracking)
-        self.track_shapes = ShapeOutputs(self, 'tracks')
+        self.track_shapes = ShapeOutputs(self.output, 'tracks')
 
     def apply(self, values: Values) -> None:
         self.tracking.params = self.tracking.params.pick(values)

@@ -118,3 +118,18 @@ def test_the_subscriber_in_the_docs(ros, task, line):
     ros.wait(lambda: re.search(f'track 1 {line}', reader.log), send)
     reader.kill()  # Ctrl-C would end so short a program with a traceback
     reader.wait()
+
+
+def test_a_replay_of_detections_takes_their_masks_along(ros, mot):
+    model, bag = write_shape_model(ros.folder / 'm.onnx', 'segment'), ros.folder / 'boxes.mcap'
+    cv2.imwrite(str(picture := ros.folder / 'picture.png'), draw())
+    mot('track', picture, '--model', model, '-o', bag)
+    tracks, masks = ros.collect('tracks'), ros.collect('track_masks', Image)
+    ros.start('tracker', algorithm='iou')
+    ros.start('player', source=bag, topic='/detections', loop=True)
+    array, message = ros.wait(lambda: pairs(tracks, masks))[0]
+    labels = np.frombuffer(message.data, '<u2').reshape(240, 320)
+    assert len(array.detections) == 3
+    for row, track in enumerate(array.detections):
+        colour = COLOURS[track.results[0].hypothesis.class_id]
+        assert ((labels == row + 1) != (draw() == colour).all(axis=2)).sum() <= 4
