@@ -20,7 +20,7 @@ PARTS = {
     'speed': 'time and memory, as ratios to the peers',
     'shapes': "masks, keypoints and turned boxes beside Ultralytics', and their time",
     'latency': 'camera-to-tracks latency over DDS, and idle CPU',
-    'soak': 'ten minutes of real nodes, with bad messages mixed in',
+    'soak': 'an hour of the whole stack, with bad messages mixed in',
 }
 
 
