@@ -189,6 +189,7 @@ class Tracker(ABC, Generic[P]):
             visible=np.ones(count, bool),
             scores=frame.scores[born],
             class_ids=frame.class_ids[born],
+            angles=np.zeros(count),
             class_votes=np.ones(count, np.int64),
             **self._own_columns(frame, born),
         )
@@ -213,6 +214,9 @@ class Tracker(ABC, Generic[P]):
         if self.params.coast_time:
             input_rows = np.append(input_rows, -1)
         indices = input_rows[tracks.detection[rows]]
+        shapes = detections.shapes_of(indices)
+        if self.params.coast_time:
+            shapes |= self._last_angles(rows, shapes.get('angles'))
         return Tracks(
             ids=ids,
             xyxy=self._reported_boxes(frame).take(rows, axis=0),
@@ -220,8 +224,14 @@ class Tracker(ABC, Generic[P]):
             class_ids=tracks.class_ids[rows],
             velocities=self._velocities().take(rows, axis=0)[:, :2],
             detection_indices=indices,
-            **detections.shapes_of(indices),
+            **shapes,
         )
+
+    def _last_angles(self, rows: Array, angles: Array | None) -> dict[str, Array]:
+        """A predicted box stays turned as it was."""
+        tracks, seen = self.tracks, self.tracks.visible[rows]
+        tracks.angles[rows[seen]] = 0 if angles is None else angles[seen]
+        return {'angles': tracks.angles[rows]} if tracks.angles[rows].any() else {}
 
     def _reported_boxes(self, frame: Frame) -> Array:
         return self._boxes()

@@ -21,6 +21,7 @@ class TrackTable(SimpleNamespace):
     visible: Array  # whether there is one
     scores: Array
     class_ids: Array
+    angles: Array  # of the last box, if tracks coast
     class_votes: Array  # the lead of class_ids over all other classes
 
     def __len__(self) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.scenes import all_ids, box, frame, ids_of, play
 
-from mot_ros.tracking import ALGORITHMS, create_tracker
+from mot_ros.tracking import ALGORITHMS, Detections, create_tracker
 
 every_algorithm = pytest.mark.parametrize('algorithm', ALGORITHMS)
 with_prediction = pytest.mark.parametrize('algorithm', [a for a in ALGORITHMS if a != 'iou'])
@@ -176,3 +176,9 @@ def test_weak_boxes_continue_a_track_but_start_none(algorithm):
     frames = [frame(box(100 + n), box(500), score=[s, 0.25]) for n, s in enumerate(scores)]
     results = play(create_tracker(algorithm), frames)
     assert [tracks.ids.tolist() for tracks in results] == [[1]] * 20
+
+
+def test_a_predicted_box_stays_turned():
+    turned = Detections([box(100)], [0.9], angles=[1.2])
+    results = play(create_tracker(coast_time=0.2), [turned] * 3 + [frame()])
+    assert results[-1].angles.tolist() == [1.2]
