@@ -61,13 +61,13 @@ def xysr_to_xyxy(xysr: Array) -> Array:
 
 def iou(a: Array, b: Array) -> Array:
     """Intersection over union of xyxy boxes, row by row. Leading axes broadcast."""
-    low, high, size_a, size_b = np.maximum(a, b), np.minimum(a, b), _area(a), _area(b)
+    low, high, size_a, size_b = np.maximum(a, b), np.minimum(a, b), area(a), area(b)
     width = np.maximum(high[..., 2] - low[..., 0], 0.0)
     shared = width * np.maximum(high[..., 3] - low[..., 1], 0.0)
     return shared / np.maximum(size_a + size_b - shared, _TINY**2)
 
 
-def _area(xyxy: Array) -> Array:
+def area(xyxy: Array) -> Array:
     return (xyxy[..., 2] - xyxy[..., 0]) * (xyxy[..., 3] - xyxy[..., 1])
 
 

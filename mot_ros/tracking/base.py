@@ -21,7 +21,7 @@ from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.table import TrackTable
 from mot_ros.types import Array, Detections, Tracks
 
-MAX_CLASS_LEAD = 10  # frames; bounds how long a wrong class can outlast the evidence
+_MAX_CLASS_LEAD = 10  # frames; bounds how long a wrong class can outlast the evidence
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,7 @@ class Tracker(ABC, Generic[P]):
     def _vote(self, rows: Array, seen: Array) -> None:
         """A running majority vote, which needs no memory of the other classes."""
         tracks = self.tracks
-        tracks.class_votes = np.minimum(tracks.class_votes + tracks.visible, MAX_CLASS_LEAD)
+        tracks.class_votes = np.minimum(tracks.class_votes + tracks.visible, _MAX_CLASS_LEAD)
         for index in (tracks.class_ids[rows] != seen).nonzero()[0].tolist():
             tracks.class_votes[rows[index]] -= 2
             if tracks.class_votes[rows[index]] < 0:

@@ -74,8 +74,9 @@ def test_what_is_seen_in_most_frames_of_a_second_gets_an_id(seed):
         (([150, 170, 250, 430], 0.9, 'person'), ([220, 290, 290, 430], 0.6, 'person')),
         (([150, 170, 250, 430], 0.95, 'person'), ([170, 300, 230, 430], 0.4, 'person')),
         (([50, 220, 150, 400], 0.9, 'horse'), ([55, 190, 145, 370], 0.85, 'person')),
+        (([50, 220, 150, 400], 0.9, 'horse'), ([50, 198, 150, 378], 0.85, 'person')),
     ],
-    ids=['beside', 'in front', 'rider'],
+    ids=['beside', 'in front', 'rider', 'low rider'],
 )
 def test_an_object_that_overlaps_a_tracked_one_is_tracked(first, second, rate):
     def scene(t):
@@ -100,20 +101,37 @@ def test_a_weak_class_that_blinks_is_tracked_beside_a_strong_one(score):
 
 
 @every_rate
-def test_someone_who_sits_down_does_not_become_the_chair(rate):
+@pytest.mark.parametrize('top', [200, 235])
+def test_someone_who_sits_down_does_not_become_the_chair(top, rate):
     def scene(t):
         if t % 6 < 2:
             return {'chair': ([240, 260, 360, 440], 0.8, 'Stuhl')}
-        return {'person': ([240, 200, 360, 440], 0.9, 'Mensch')}
+        return {'person': ([240, top, 360, 440], 0.9, 'Mensch')}
 
     results = run(scene, 20, rate, jitter=0.005)
     assert set(reports(results, 'chair')) == {(1, 'Stuhl')}
     assert set(reports(results, 'person')) == {(2, 'Mensch')}
 
 
-def test_a_label_that_takes_over_a_box_for_good_gets_its_own_id():
-    results = run(lambda t: {0: (box(100), 0.9, 'chair' if t < 2 else 'person')}, 5)
-    assert set(reports(results, 0)) == {(1, 'chair'), (2, 'person')}
+@every_rate
+@pytest.mark.parametrize('run_time', [0.2, 0.5, 1.5])
+def test_a_label_that_changes_in_runs_stays_one_track(run_time, rate):
+    def scene(t):
+        missed = 0 <= t - run_time < 0.5 / rate
+        name = ['lorry', 'van'][int(t / run_time) % 2]
+        return {} if missed else {0: (box(100 + 60 * t, 100, 160, 90), 0.8, name)}
+
+    assert ids(run(scene, 8, rate, jitter=0.01), 0) == {1}
+
+
+def test_one_coincidence_confuses_no_classes():
+    def scene(t):
+        twins = {name: (box(800), 0.5, name) for name in ('chair', 'person') if t < 0.25}
+        name, top = ('chair', 260) if t < 2 else ('person', 200)
+        return twins | {name.upper(): ([240, top, 360, 440], 0.9, name)}
+
+    results = run(scene, 4)
+    assert not ids(results, 'CHAIR') & ids(results, 'PERSON')
 
 
 @every_rate
@@ -178,16 +196,17 @@ def test_who_stands_at_the_border_is_still_expected():
 
 @pytest.mark.parametrize('rate', [15, 30, 60])
 @pytest.mark.parametrize(('size', 'gravity'), [(16, 2000), (16, 5000), (10, 1000), (40, 3000)])
-def test_a_ball_keeps_its_id_through_bounces(size, gravity, rate):
+@pytest.mark.parametrize('score', [0.45, 0.8])
+def test_a_ball_keeps_its_id_through_bounces(score, size, gravity, rate):
     fall = (2 * 400 / gravity) ** 0.5
 
     def scene(t):
         y = gravity / 2 * ((t + fall) % (2 * fall) - fall) ** 2
-        return {0: (box(50 + 200 * t, 20 + y, size, size), 0.8, 'ball')}
+        return {0: (box(50 + 200 * t, 20 + y, size, size), score, 'ball')}
 
     results = run(scene, 6 * fall, rate, jitter=0.02)
     assert ids(results, 0) == {1}
-    assert all(results[3:])
+    assert all(results[3 if score > 0.5 else 8 :])
 
 
 @pytest.mark.parametrize('step', [(80, 0), (-60, 60), (130, 0)])

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mot_ros.boxes import Pairs, cxcywh_to_xyxy, iou, touching
+from mot_ros.boxes import Pairs, area, cxcywh_to_xyxy, iou, touching
 from mot_ros.tracking.adaptive.classes import Confusion
 from mot_ros.tracking.adaptive.motion import OUTLIER
 from mot_ros.tracking.adaptive.recognition import Looks
-from mot_ros.tracking.adaptive.screening import SAME_BOX_IOU, Boxes
+from mot_ros.tracking.adaptive.screening import Boxes
 from mot_ros.tracking.adaptive.tuning import Tuning
 from mot_ros.tracking.matching import Matching
 from mot_ros.tracking.table import TrackTable
@@ -16,6 +16,7 @@ from mot_ros.types import Array
 
 _OUTWARDS = np.array([[-1.0, 0, 1, 0], [0, -1, 0, 1]])
 _VETO = np.inf
+OWN_MISFIT = 0.06, 0.2  # 1 - IoU that is always the same box, and that never is
 _SLACK = 10.0  # pixels, by which the sizes of small boxes are unsure
 _FIRST_REACH = 6.0  # sizes, for a track that has no velocity yet
 _SIZE_TOLERANCE = 1 / 3  # between a track and a far box
@@ -41,6 +42,7 @@ class Candidates:
         )
         self._own = widened.take(rows, axis=0)
         self._seen = frame.xyxy.take(columns, axis=0) + margin.take(rows, axis=0)
+        self._areas = area(self._own) + area(self._seen)
 
         track_cost = tuning.doubt_cost * np.log1p(2 * margin[:, 2] / predicted[:, 2])
         # A track that grows on stray boxes of a tracked object must not take the real one.
@@ -62,9 +64,10 @@ class Candidates:
         differing = (own != labels).nonzero()[0]
         if len(differing):
             rows, columns = self._pairs.where(differing)
-            same_box = iou(self._predicted[rows], frame.xyxy[columns]) > SAME_BOX_IOU
-            allowed = confusion.kin(own[differing], labels[differing])
-            allowed |= same_box & tracks.visible[rows]
+            misfit = 1 - iou(self._predicted[rows], frame.xyxy[columns])
+            allowed = is_own_box(tracks, rows, misfit)
+            allowed &= tracks.visible[rows] | (tracks.unseen[rows] < self._tuning.recent)
+            allowed |= confusion.kin(own[differing], labels[differing])
             self._cost[differing] += np.where(allowed, self._tuning.doubt_cost, _VETO)
 
     def weigh_looks(self, looks: Looks) -> None:
@@ -75,9 +78,11 @@ class Candidates:
         """One assignment for all, with the tracks moved by a small (x, y) shift if given."""
         own = self._own if shift is None else self._own + np.concatenate([shift, shift])
         low, high = np.minimum(own, self._seen), np.maximum(own, self._seen)
+        height = np.maximum(low[:, 3] - high[:, 1], 0)
+        shared = height * np.maximum(low[:, 2] - high[:, 0], 0)
         # Objects at different distances differ in their top and foot, even where they overlap.
-        same_height = (low[:, 3] - high[:, 1]) / (high[:, 3] - low[:, 1])
-        cost = self._cost - iou(own, self._seen) * same_height
+        same_height = height / (high[:, 3] - low[:, 1])
+        cost = self._cost - same_height * shared / (self._areas - shared)
         matching = Matching(len(self._tracks), len(self._frame))
         matching.match(self._pairs, cost, -self._tuning.doubt_cost)
         return matching
@@ -89,6 +94,11 @@ class Candidates:
         if len(rest):
             overlap, allowed = iou(self._own[rest], self._seen[rest]), self._cost[rest] < _VETO
             matching.match(self._pairs.where(rest), -overlap, -_PLAIN_OVERLAP, allowed)
+
+
+def is_own_box(tracks: TrackTable, rows: Array, misfit: Array) -> Array:
+    """Whether boxes with this 1 - IoU fit their tracks about as well as their last boxes did."""
+    return misfit < np.clip(OUTLIER * tracks.misfit[rows], *OWN_MISFIT)
 
 
 def within_reach(

@@ -11,7 +11,7 @@ STREAM_MEMORY = 20.0  # seconds over which a detector's habits are learnt
 _USUAL_SCORE = 0.85  # of an object in clear view; it is assumed until boxes tell otherwise
 _TOP_WEIGHT = 4  # the power of its score that a box weighs, so that clutter counts little
 _PRIOR_WEIGHT = 0.2  # seconds of one object with the score 1
-_CONFUSED_SHARE = 0.15  # of the rarer class's boxes; and more than one of them
+_CONFUSED_BOXES, _CONFUSED_SHARE = 4, 0.15  # the least number, and share of the rarer class's
 _MAX_ENTRIES = 1000
 
 
@@ -26,11 +26,13 @@ class _FadingSums:
         total, then = self._entries.get(key, (0.0, 0.0))
         return total * math.exp((then - self.now) / STREAM_MEMORY)
 
-    def add(self, key: Hashable, amount: float) -> None:
+    def add(self, key: Hashable, amount: float) -> float:
+        """Returns the new sum."""
         total = self[key] + amount
         if self._entries.pop(key, None) is None and len(self._entries) == _MAX_ENTRIES:
             del self._entries[next(iter(self._entries))]
         self._entries[key] = total, self.now
+        return total
 
 
 def _groups(labels: Array) -> list[tuple[Hashable, Array | slice]]:
@@ -61,9 +63,9 @@ class ScoreLevels:
         return scores
 
     def _level(self, key: Hashable, scores: Array, weights: Array, prior: float) -> float:
-        self._weights.add(key, float(weights.sum()))
-        self._scores.add(key, float(weights.dot(scores)))
-        return (self._scores[key] + _PRIOR_WEIGHT * prior) / (self._weights[key] + _PRIOR_WEIGHT)
+        weight = self._weights.add(key, sum(weights.tolist()))
+        total = self._scores.add(key, float(weights.dot(scores)))
+        return (total + _PRIOR_WEIGHT * prior) / (weight + _PRIOR_WEIGHT)
 
 
 class Confusion:
@@ -93,4 +95,4 @@ class Confusion:
 
     def _are_confused(self, label: Hashable, other: Hashable) -> bool:
         together, counts = self._counts[frozenset((label, other))], self._counts
-        return together > 1 and together > _CONFUSED_SHARE * min(counts[label], counts[other])
+        return together > max(_CONFUSED_BOXES, _CONFUSED_SHARE * min(counts[label], counts[other]))

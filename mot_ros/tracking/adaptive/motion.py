@@ -64,7 +64,7 @@ class AgileMotion:
         kalman.update(rows, cxcywh, noise)
         return (cxcywh - before.position) / np.sqrt(before.variance + noise)
 
-    def leap(self, kalman: Kalman, rows: Array, cxcywh: Array, new: Array, seconds: float) -> None:
+    def leap(self, kalman: Kalman, rows: Array, cxcywh: Array, new: Array, seconds: Array) -> None:
         """Put these tracks on boxes that they did not foresee.
 
         A new track takes the step as its velocity. An old one may have bounced, or only have been
@@ -72,10 +72,11 @@ class AgileMotion:
         """
         step = cxcywh[:, :2] - kalman.position[rows, :2]
         unforeseen = (step * step / kalman.variance[rows, :2]).sum(axis=1) > OUTLIER**2
+        speed = (step / seconds)[unforeseen]
         rows, step, new = rows[unforeseen], step[unforeseen], new[unforeseen, None]
         kalman.position[rows, :2] += step
-        kalman.velocity[rows, :2] += new * step / seconds
-        kalman.velocity_variance[rows, :2] += ~new * np.square(step / seconds)
+        kalman.velocity[rows, :2] += new * speed
+        kalman.velocity_variance[rows, :2] += ~new * speed * speed
 
     def learn(self, errors: Array, previous_errors: Array, seconds: float) -> None:
         """A filter that is too stiff makes large errors, on the same side twice in a row."""

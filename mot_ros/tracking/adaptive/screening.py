@@ -7,7 +7,7 @@ from mot_ros.tracking.adaptive.classes import Confusion
 from mot_ros.tracking.base import Frame
 from mot_ros.types import Array
 
-SAME_BOX_IOU = 0.8  # two labels this close are on one object, whatever they are
+_SAME_BOX_IOU = 0.85  # two labels this close are on one object, whatever they are
 _SAME_KIN_IOU = 0.7  # the usual limit of non-maximum suppression within a class
 
 
@@ -25,6 +25,10 @@ class Boxes:
         self.spare = self._second_boxes(confusion)
         self.strong = strong & ~self.spare
 
+    @property
+    def alone(self) -> Array:
+        return np.bincount(self._neighbours.rows, minlength=len(self.frame)) == 0
+
     def cover(self, taken: Array) -> Array:
         """Each box's greatest overlap with another one that is taken."""
         cover, (rows, columns) = np.zeros(len(taken)), self._neighbours
@@ -36,7 +40,7 @@ class Boxes:
         spare, close = np.zeros(len(scores), bool), (self._iou > _SAME_KIN_IOU).nonzero()[0]
         if not len(close):
             return spare
-        (first, second), same = self._neighbours.where(close), self._iou[close] > SAME_BOX_IOU
+        (first, second), same = self._neighbours.where(close), self._iou[close] > _SAME_BOX_IOU
         rank = np.argsort(-scores, kind='stable').argsort()
         weaker = rank[second] > rank[first]
         confusion.learn(labels[first[weaker & same]], labels[second[weaker & same]])

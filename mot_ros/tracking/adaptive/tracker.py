@@ -8,7 +8,7 @@ import numpy as np
 
 from mot_ros.boxes import Pairs, cxcywh_to_xyxy, iou, xyxy_to_cxcywh
 from mot_ros.parameters import parameter
-from mot_ros.tracking.adaptive.association import Candidates, within_reach
+from mot_ros.tracking.adaptive.association import OWN_MISFIT, Candidates, is_own_box, within_reach
 from mot_ros.tracking.adaptive.camera import common_shift, voted_jump
 from mot_ros.tracking.adaptive.classes import Confusion, ScoreLevels
 from mot_ros.tracking.adaptive.evidence import PATIENCE, Evidence
@@ -18,11 +18,12 @@ from mot_ros.tracking.adaptive.screening import Boxes
 from mot_ros.tracking.adaptive.tuning import Tuning
 from mot_ros.tracking.adaptive.whereabouts import Whereabouts
 from mot_ros.tracking.appearance import new_memories
-from mot_ros.tracking.base import MAX_CLASS_LEAD, Frame, Tracker, TrackerParams
+from mot_ros.tracking.base import Frame, Tracker, TrackerParams
 from mot_ros.tracking.kalman import Kalman
 from mot_ros.tracking.matching import Matching
 from mot_ros.types import Array
 
+_AS_USUAL = 0.8  # of a track's confidence
 _LONG_WAIT = 0.25  # seconds
 _CLEAR_IOU = 0.1  # a box that overlaps others less shows its own object alone
 
@@ -57,8 +58,8 @@ class AdaptiveParams(TrackerParams):
 class Adaptive(Tracker[AdaptiveParams]):
     """Counts in seconds, and adapts to the detector's scores and labels and to the scene's motion.
 
-    Its columns, beside those of its parts: `age`, in seconds; `label`, `cover` and `errors`, of
-    the last box; `confidence`, of the last few; `settled`, whether a box has come where it was
+    Its columns, beside those of its parts: `age`, in seconds; `cover` and `errors`, of the last
+    box; `confidence` and `misfit`, of the last few; `settled`, whether a box has come where it was
     expected; and `looks`.
     """
 
@@ -86,13 +87,15 @@ class Adaptive(Tracker[AdaptiveParams]):
         tracks.settled |= ~matching.free_tracks
         self._reach(boxes, matching, expected)
 
+        rows, columns = pairs = matching.pairs
+        self._compare_labels(frame, rows, columns)
         self._correct(boxes, matching)
         self._continue(frame, matching)
-        own = matching.detection_of  # -1 picks what is appended
-        worth, strong = np.append(self._worth, 0)[own], np.append(boxes.strong, False)[own]
+        worth, strong = np.zeros(len(tracks)), np.zeros(len(tracks), bool)
+        worth[rows], strong[rows] = self._worth[columns], boxes.strong[columns]
         self._evidence.gather(tracks, worth, strong, abs(seconds))
         if frame.embeddings is not None:
-            self._recognise(boxes, frame.embeddings, matching.pairs)
+            self._recognise(boxes, frame.embeddings, pairs)
         self._start(frame, matching.free_detections & boxes.strong)
 
     def _predict(self, frame: Frame) -> Array:
@@ -159,21 +162,25 @@ class Adaptive(Tracker[AdaptiveParams]):
         """A track that has just lost its box takes a free one of its size and kin nearby."""
         tracks, frame = self.tracks, boxes.frame
         columns = (matching.free_detections & boxes.strong).nonzero()[0]
-        rows = (matching.free_tracks & tracks.visible & expected).nonzero()[0]
+        starting = (tracks.ids == 0) & (tracks.hits > 1)
+        rows = (matching.free_tracks & expected & (tracks.visible | starting)).nonzero()[0]
         if not len(rows) or not len(columns):
             return
         pairs, gain = within_reach(tracks, rows, boxes, columns)
-        # An old track leaves its course only for a box of which two would be evidence enough.
+        # An old track leaves its course only for a box of which two would be evidence enough,
+        # or for one that stands alone and is no weaker than its own.
         allowed = (tracks.hits[pairs.rows] == 1) | (2 * self._worth[pairs.columns] >= 1)
+        allowed &= tracks.visible[pairs.rows]
+        as_usual = boxes.confidence[pairs.columns] > _AS_USUAL * tracks.confidence[pairs.rows]
+        allowed |= as_usual & boxes.alone[pairs.columns]
         allowed &= self._confusion.kin(tracks.class_ids[pairs.rows], frame.class_ids[pairs.columns])
         if frame.embeddings is not None:
             allowed &= ~(self._looks.likeness(tracks, frame.embeddings, pairs) < UNLIKE)
         matching.match(pairs, -gain, 0.0, allowed)
         rows, columns = pairs.where(matching.detection_of[pairs.rows] == pairs.columns)
         if len(rows):
-            seconds = math.copysign(
-                max(abs(frame.step.seconds), self._clock.period), frame.step.seconds
-            )
+            unseen = tracks.unseen[rows, None]
+            seconds = np.copysign(np.maximum(np.abs(unseen), self._clock.period), unseen)
             new = tracks.hits[rows] == 1
             self._motion.leap(tracks.filter, rows, boxes.cxcywh[columns], new, seconds)
 
@@ -192,16 +199,15 @@ class Adaptive(Tracker[AdaptiveParams]):
         if len(lost):
             self._whereabouts.lose(tracks, lost)
 
-    def _vote(self, rows: Array, seen: Array) -> None:
-        """A label that changes on a track shows confusion. One that just stays, another object."""
-        tracks, before = self.tracks, self.tracks.class_ids.copy()
-        super()._vote(rows, seen)
-        self._confusion.learn(tracks.label[rows], seen)
-        tracks.label[rows] = seen
-        changed = (tracks.class_ids != before).nonzero()[0]
-        if len(changed):
-            strangers = ~self._confusion.kin(before[changed], tracks.class_ids[changed])
-            tracks.ids[changed[strangers & (tracks.hits[changed] > MAX_CLASS_LEAD)]] = 0
+    def _compare_labels(self, frame: Frame, rows: Array, columns: Array) -> None:
+        """Another label on a track's own box shows that the detector confuses the two."""
+        tracks = self.tracks
+        misfit = 1 - iou(self._boxes().take(rows, axis=0), frame.xyxy.take(columns, axis=0))
+        own, labels = tracks.class_ids[rows], frame.class_ids[columns]
+        if np.count_nonzero(own != labels):
+            same = is_own_box(tracks, rows, misfit)
+            self._confusion.learn(own[same], labels[same])
+        tracks.misfit[rows] = (tracks.misfit[rows] + misfit) / 2
 
     def _recognise(self, boxes: Boxes, embeddings: Array, pairs: Pairs) -> None:
         tracks, clear = self.tracks, boxes.strong & (self._cover < _CLEAR_IOU)
@@ -219,7 +225,7 @@ class Adaptive(Tracker[AdaptiveParams]):
         count, xyxy = len(born), frame.xyxy[born]
         return {
             'age': np.zeros(count),
-            'label': frame.class_ids[born].astype(object),
+            'misfit': np.full(count, max(OWN_MISFIT)),
             'confidence': self._confidence[born],
             'cover': self._cover[born],
             'errors': np.zeros((count, 4)),

@@ -41,7 +41,7 @@ class Whereabouts:
         # Some detectors let boxes run on past the border.
         beyond = predicted * _OUTWARDS - np.maximum(tracks.last_box * _OUTWARDS, self._reached)
         beyond = np.maximum(beyond[:, :2], beyond[:, 2:]) > _GONE * tracks.filter.position[:, 2:]
-        return ~tracks.visible & (beyond[:, 0] | beyond[:, 1])
+        return ~tracks.visible & (tracks.ids > 0) & (beyond[:, 0] | beyond[:, 1])
 
     def note(self, tracks: TrackTable, rows: Array, xyxy: Array, seconds: float) -> None:
         """These tracks were seen in these boxes."""
@@ -52,7 +52,8 @@ class Whereabouts:
         )
         moved = (away[:, 0] | away[:, 1]).nonzero()[0]
         tracks.still_for[rows] += seconds
-        tracks.still_for[rows[moved]], tracks.anchor[rows[moved]] = 0, place[moved, :2]
+        if len(moved):
+            tracks.still_for[rows[moved]], tracks.anchor[rows[moved]] = 0, place[moved, :2]
 
     def lose(self, tracks: TrackTable, rows: Array) -> None:
         """These stop growing, and go on no faster than they can have gone while they stayed."""
