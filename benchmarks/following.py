@@ -1,5 +1,6 @@
 """What tracks for every image cost: offline, for each box, and in real nodes."""
 
+import itertools
 import os
 import sys
 import tempfile
@@ -52,16 +53,18 @@ def _from_pixels(shared: Path) -> None:
 
 
 def _following(count: int) -> Any:
-    """A job that follows so many boxes into an image, from where they were in the last."""
+    """A job that follows so many boxes into an image. Every sixth brings them anew."""
     corners = np.random.default_rng(0).uniform(0, (580, 360), (count, 2))
-    following, stamps = Following({}), iter(range(0, 10**12, 10**9 // RATE))
+    following, numbers = Following({}), itertools.count()
     xyxy = np.hstack([corners, corners + np.array([50, 120])])
 
     def job(image: Array) -> None:
-        following.add(header := Header(next(stamps)), image)
+        number = next(numbers)
+        following.add(header := Header(number * 10**9 // RATE), image)
         following.tracks_in(header)
-        boxes = BoxArray.of(header, xyxy, np.ones(count), ['person'] * count)
-        following.correct(boxes, np.zeros((count, 2)))
+        if number % 6 == 0:
+            boxes = BoxArray.of(header, xyxy, np.ones(count), ['person'] * count)
+            following.correct(boxes, np.zeros((count, 2)))
 
     return job
 

@@ -13,15 +13,16 @@ import numpy as np
 from mot_ros.types import Array
 
 _WORKING_SIDE = 480  # at most
-_WINDOW = 16  # pixels; it fills whole vector registers, and so is quicker than the usual odd one
+_WINDOW = 8  # pixels; it fills whole vector registers, and so is quicker than the usual odd one
 _LEVELS = 2
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
 # Left, top, right and bottom of the points. Sides are background, and legs move by themselves.
 _REGION = 0.3, 0.1, 0.7, 0.5
 _MIDDLE = np.add(_REGION[:2], _REGION[2:]) / 2
-_GRIDS = {50: (3, 4), 200: (2, 3)}  # columns and rows, for up to so many boxes
+_GRIDS = {50: (4, 4), 200: (2, 3)}  # columns and rows, for up to so many boxes
 _MAX_BOXES = max(_GRIDS)
 _MIN_SHARE = 0.3  # of a box's points that must be found again
+_SMALL = 2 * _WINDOW  # a narrower box's points see mostly background
 _MAX_GROWTH = 0.05  # a step
 _MAX_DETAIL_RATIO = 2.0
 _MAX_MISMATCH = 25.0  # grey levels between a point's surroundings in the two images
@@ -86,13 +87,32 @@ def _flow(before: Array, after: Array, xyxy: Array, expected: Array) -> tuple[Ar
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
     )
     # As complex numbers, a length is one operation.
+    places = points
     points, moved = points.dot([1, 1j]), moved.dot([1, 1j]).reshape(len(xyxy), -1)
     found = ((found > 0) & (mismatch < _MAX_MISMATCH)).reshape(moved.shape)
     steps = moved - points
     shift = np.array([_median(steps.real, found), _median(steps.imag, found)]).T
-    lengths = [np.abs(places[:, first] - places[:, second]) + 1e-3 for places in (moved, points)]
+    lengths = [np.abs(own[:, first] - own[:, second]) + 1e-3 for own in (moved, points)]
     growth = _median(lengths[0] / lengths[1] - 1, found[:, first] & found[:, second])
-    return found.mean(axis=1) >= _MIN_SHARE, shift, 1 + growth.clip(-_MAX_GROWTH, _MAX_GROWTH)
+    followed = found.mean(axis=1) >= _MIN_SHARE
+    small = ((xyxy[:, 2:] - xyxy[:, :2]).min(axis=1) < _SMALL).nonzero()[0]
+    if len(small):
+        followed[small] &= _beats(before, after, places[small], shift[small], expected[small])
+    return followed, shift, 1 + growth.clip(-_MAX_GROWTH, _MAX_GROWTH)
+
+
+def _beats(before: Array, after: Array, points: Array, shift: Array, expected: Array) -> Array:
+    """Whether a shift explains the points' own pixels far better than the expected one."""
+
+    def pixels(grey: Array, at: Array) -> Array:
+        return cv2.remap(grey, at.astype(np.float32), None, cv2.INTER_LINEAR).astype(float)
+
+    own = pixels(before, points)
+    flown, predicted = (
+        np.abs(pixels(after, points + step[:, None]) - own).mean(axis=1)
+        for step in (shift, expected)
+    )
+    return 2 * flown < predicted
 
 
 @cache

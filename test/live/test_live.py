@@ -104,6 +104,16 @@ def test_boxes_follow_scale():
     assert last.boxes.xyxy[0] == pytest.approx(nearing(24), abs=8)
 
 
+@pytest.mark.parametrize('size', [16, 30])
+def test_a_small_plain_ball_is_not_held_by_the_background(size):
+    following = Following({})
+    following.correct(tracked(0, box(100, 100, size, size)), np.array([[120.0, 0]]))
+    for number in range(8):
+        centre = 100 + 4 * number + size // 2, 100 + size // 2
+        found = see(following, number, cv2.circle(textured(), centre, size // 2, (0, 90, 255), -1))
+    assert found.boxes.xyxy[0] == pytest.approx(box(128, 100, size, size), abs=size / 5)
+
+
 def test_a_box_ends_when_it_leaves_the_picture():
     following = Following({})
     following.correct(tracked(0, box(500, 100, 80, 160)), np.zeros((1, 2)))
