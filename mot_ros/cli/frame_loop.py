@@ -11,7 +11,7 @@ from mot_ros.cli.options import progress
 from mot_ros.offline import OfflineStack
 from mot_ros.recordings import outputs
 from mot_ros.recordings.bag import Bag
-from mot_ros.recordings.frames import Frame, Recording
+from mot_ros.recordings.frames import Answer, Frame, Recording
 from mot_ros.recordings.placing import Placing
 
 
@@ -30,7 +30,12 @@ class FrameLoop:
         with outputs.open_outputs(paths, recording, options.keep_input, self.bag) as write:
             for frame in progress(itertools.islice(frames, limit), recording.name, total):
                 frame, detections, tracks = self.stacks[frame.camera](frame)
-                write(place(frame, tracks, detections) if place else frame, detections, tracks)
+                if place:
+                    # As the locator is fed: `tracks`, or with a delay `live_tracks`.
+                    by_frame = frame.answers is None or options.delay is not None
+                    answers = [Answer(detections, tracks)] if by_frame else frame.answers
+                    frame = place(frame, answers or ())
+                write(frame, detections, tracks)
                 count, ids = count + 1, max([ids, *map(int, tracks.ids)])
             if not count and not self.keep_going():
                 raise KeyboardInterrupt

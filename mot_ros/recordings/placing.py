@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.messages.objects import world_header
 from mot_ros.recordings.bag import Bag
 from mot_ros.recordings.bag_sensors import BagSensors, find_topics
-from mot_ros.recordings.frames import Frame, Placed
+from mot_ros.recordings.frames import Answer, Frame, Placed
 from mot_ros.sensors import NO_READING, Reading, Rig, choose_range
 from mot_ros.vision.ranges import Ranges
 from mot_ros.world import WorldParams, WorldTracker
@@ -48,20 +48,26 @@ class Placing:
         self._world = WorldTracker(world) if world else None
         self._objects = self._world.objects() if self._world else None
         self._world_header: Header | None = None
+        self._latest: dict[str, Placed] = {}
         self._last_id = 0
         self._used: Counter[str] = Counter()
         self._failed: Counter[str] = Counter()
         self._causes: dict[str, str] = {}
 
-    def __call__(self, frame: Frame, tracks: BoxArray, detections: BoxArray | None = None) -> Frame:
-        """The frame, with what is known in metres after it."""
+    def __call__(self, frame: Frame, answers: Iterable[Answer]) -> Frame:
+        """The frame, with what is known in metres after the answers that have come with it."""
         self._sensors.advance(frame.time)
-        placed = Placed(Header(tracks.header.nanoseconds, self._frame_id), [])
-        if frame.camera in self._stations:
+        name = frame.camera
+        placed = Placed(Header(frame.header.nanoseconds, self._frame_id), [])
+        if name in self._latest:  # without a pose, so that no bag gets it twice
+            placed = self._latest[name]._replace(pose=None)
+        for detections, tracks in answers if name in self._stations else ():
             try:
-                placed = self._place(frame.camera, tracks, detections if self._world else None)
+                placed = self._place(name, tracks, detections if self._world else None)
             except InputError as error:
-                self._note(frame.camera, str(error))
+                placed = Placed(Header(tracks.header.nanoseconds, self._frame_id), [])
+                self._note(name, str(error))
+            self._latest[name] = placed
         header = self._world_header or placed.header
         return replace(frame, placed=placed._replace(world_header=header, objects=self._objects))
 

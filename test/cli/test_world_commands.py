@@ -58,6 +58,16 @@ def test_each_sensor_places_the_objects(sensor, bag, tmp_path):
     check_walkers(lines(out)[-1]['objects'])
 
 
+@pytest.mark.parametrize(('more', 'step'), [([], 3), (['--delay', 0], 1)])
+def test_the_world_moves_on_with_the_detector_unless_it_is_delayed(more, step, bag, tmp_path):
+    out = tmp_path / 'o.jsonl'
+    options = *SENSORS['depth'], '--world', '--set', 'detect_period=0.3', *more
+    mot('track', bag, *CAMERA, *options, '-o', out)
+    stamps = [line['world_stamp'] for line in lines(out)]
+    assert stamps == pytest.approx(100 + np.arange(20) // step * step / 10)
+    assert all(len(line['objects']) == 2 for line in lines(out))
+
+
 def test_cameras_are_fused_into_every_output_and_eval_compares_objects(bag, tmp_path):
     (cameras := tmp_path / 'cameras.yaml').write_text(CAMERAS)
     text, written, video = (tmp_path / f'out.{ending}' for ending in ('jsonl', 'mcap', 'avi'))
