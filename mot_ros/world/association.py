@@ -29,7 +29,7 @@ def associate(
 
     `linked` holds the serial of the object that each sighting's track ID last went to.
     """
-    pairs = _nearest(table.motion.place(lag)[0], seen.positions, _CANDIDATES)
+    pairs = nearest(table.motion.place(lag)[0], seen.positions, _CANDIDATES)
     rows, columns = pairs
     misfit = table.motion.misfit(rows, seen.positions[columns], seen.covariances[columns], lag)
     same_track = table.serials[rows] == linked[columns]
@@ -62,7 +62,7 @@ def duplicates(table: ObjectTable) -> Pairs:
     """Older and younger objects that are in one place, and that no source sees as two."""
     places, sighted = table.motion.place()[0], (table.sighting >= 0).nonzero()[0]
     others = (table.sighting < 0).nonzero()[0]
-    near = _nearest(places[others], places[sighted], 1)
+    near = nearest(places[others], places[sighted], 1)
     a, b = others[near.rows], sighted[near.columns]
     solid = kalman.diagonal((_SOLID * np.maximum(table.sizes[a], table.sizes[b])) ** 2)
     distance, _ = kalman.misfit(places[a] - places[b], solid)
@@ -72,7 +72,7 @@ def duplicates(table: ObjectTable) -> Pairs:
     return Pairs(np.minimum(a, b), np.maximum(a, b)).where(same)
 
 
-def _nearest(places: Array, positions: Array, count: int) -> Pairs:
+def nearest(places: Array, positions: Array, count: int) -> Pairs:
     count = min(count, len(places))
     if not count or not len(positions):
         return Pairs(np.zeros(0, np.intp), np.zeros(0, np.intp))

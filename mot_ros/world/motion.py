@@ -36,7 +36,7 @@ class Motion:
 
     @classmethod
     def start(cls, positions: Array, noise: Array, sizes: Array) -> Motion:
-        speeds = np.stack([np.zeros_like(sizes), _speeds(sizes)], axis=1)
+        speeds = np.stack([np.zeros_like(sizes), usual_speeds(sizes)], axis=1)
         mean, covariance = kalman.at_rest(positions[:, None].repeat(2, 1), noise[:, None], speeds)
         return cls(mean, covariance, np.full((len(positions), 2), 0.5))
 
@@ -62,7 +62,10 @@ class Motion:
 
     def predict(self, seconds: float, sizes: Array, unseen: Array, resting: Array) -> None:
         """Move on. Objects that are `resting` are taken to stay where they were last seen."""
-        speeds = _speeds(sizes)
+        speeds = usual_speeds(sizes)
+        # What is quicker than its size suggests also brakes and turns harder.
+        pace = np.linalg.norm(self.velocity, axis=1, keepdims=True)
+        speeds[:, :2] = np.maximum(speeds[:, :2], pace)
         self._mix(seconds, speeds)
         acceleration = _AGILITY * speeds[:, None] * [[0], [1]]
         self.mean, self.covariance = kalman.predict(
@@ -97,6 +100,11 @@ class Motion:
         weights /= weights.sum(axis=1, keepdims=True)
         self.weights[rows] += chances * (weights - self.weights[rows])
 
+    def launch(self, rows: Array, velocities: Array, covariances: Array) -> None:
+        """Give new objects a velocity that is known from elsewhere."""
+        self.mean[rows, _MOVES, 3:], self.covariance[rows, _MOVES, 3:, 3:] = velocities, covariances
+        self.weights[rows] = _TINY, 1 - _TINY
+
     def transform(self, rotation: Array, translation: Array) -> None:
         both = np.kron(np.eye(2), rotation)
         self.mean = self.mean @ both.T + np.append(translation, np.zeros(3))
@@ -127,6 +135,6 @@ def _blend(
     ) + apart
 
 
-def _speeds(sizes: Array) -> Array:
+def usual_speeds(sizes: Array) -> Array:
     length = sizes[:, :2].max(axis=1, keepdims=True)
     return _LEAST_SPEED + _SPEED_BY_LENGTH * length * [1, 1, 0]

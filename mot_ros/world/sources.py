@@ -10,6 +10,7 @@ import numpy as np
 from mot_ros.tracking.clock import StreamClock
 from mot_ros.types import Array
 from mot_ros.world import kalman
+from mot_ros.world.succession import Strays
 from mot_ros.world.types import Sightings
 
 _USUAL_SIZE = 0.5  # m, where none is given
@@ -17,7 +18,9 @@ _SIZES = 0.01, 100.0  # m
 _MAX_VARIANCE = 1e6  # m²
 _LEAST_NOISE = 0.01  # m. Any position is that unsure,
 _CENTRE_NOISE = 0.02  # and by this share of the size, since no sensor sees the centre itself
-_UNSTATED_NOISE = 0.05, 1.0  # m: the range of what is learnt for sightings without a covariance
+_USUAL_NOISE = 0.05  # m, of sightings without a covariance, until it is learnt. It gets less
+_SMALL_NOISE = 0.1  # only for small things, down to this share of their size
+_MAX_NOISE = 1.0  # m
 _LEARNING_RATE = 0.1  # by which a message changes that noise, at most
 _MEDIAN_MISFIT = 2.37  # of chi-squared with three degrees of freedom
 
@@ -38,9 +41,10 @@ class Source:
     bit: int  # its mark on the objects that it sees
     heard: float = 0.0  # the world's time at its latest message
     links: dict[str, int] = field(default_factory=dict)  # from its track IDs to objects' serials
+    strays: list[Strays] = field(default_factory=list)  # of its latest two messages
     viewpoint: Array | None = None
     clock: StreamClock = field(default_factory=StreamClock)
-    _noise: float = _UNSTATED_NOISE[0]
+    _noise: float = _USUAL_NOISE
     _best: dict[object, float] = field(default_factory=dict)  # log odds by class, before fading
     _age: float = 0.0
 
@@ -52,6 +56,13 @@ class Source:
     def is_silent(self, now: float) -> bool:
         return now - self.heard > max(_LEAST_SILENCE, _MISSED_MESSAGES * self.clock.period)
 
+    def link(self, track_ids: Array, serials: Array, recent: Array) -> None:
+        """Note which objects its tracks went to. Links to other `recent` objects outlast a miss."""
+        kept = set(recent.tolist()) - set(serials[track_ids != ''].tolist())
+        self.links = {name: serial for name, serial in self.links.items() if serial in kept}
+        self.links.update(zip(track_ids.tolist(), serials.tolist(), strict=True))
+        self.links.pop('', None)
+
     def complete(self, sightings: Sightings) -> Array:
         """Fill in the sizes and covariances that are missing. Returns which had no covariance."""
         sizes = sightings.sizes
@@ -62,7 +73,8 @@ class Source:
         given = (given + given.swapaxes(1, 2)) / 2
         is_sound = np.linalg.eigvalsh(given)[:, 0] > -(_LEAST_NOISE**2) / 2
         unstated = ~(is_sound & given.any(axis=(1, 2)))
-        given[unstated] = self._noise**2 * np.eye(3)
+        least = np.minimum(_SMALL_NOISE * sightings.sizes[unstated].max(axis=1), _USUAL_NOISE)
+        given[unstated] = np.maximum(self._noise, least)[:, None, None] ** 2 * np.eye(3)
         floor = _LEAST_NOISE**2 + (_CENTRE_NOISE * sightings.sizes) ** 2
         sightings.covariances = given + kalman.diagonal(floor)
         return unstated
@@ -71,7 +83,7 @@ class Source:
         """From the squared Mahalanobis distances of matched sightings that state no covariance."""
         excess = 2 * np.mean(misfits > _MEDIAN_MISFIT) - 1
         noise = self._noise * math.exp(_LEARNING_RATE * excess)
-        self._noise = min(max(noise, _UNSTATED_NOISE[0]), _UNSTATED_NOISE[1])
+        self._noise = min(max(noise, _LEAST_NOISE), _MAX_NOISE)
 
     def credit(self, sightings: Sightings) -> Array:
         """How much each sighting speaks for a real object, or against it, in log odds.

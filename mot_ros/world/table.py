@@ -12,6 +12,7 @@ from mot_ros.world.types import Sightings
 
 _MAX_CLASS_LEAD = 10  # sightings; bounds how long a wrong class can outlast the evidence
 _MEMORY = 4  # sightings over which size, score and credit are averaged
+_SETTLING_TIME = 0.5  # seconds that an object must be seen to stand, to be remembered
 
 
 @dataclass
@@ -34,6 +35,8 @@ class ObjectTable:
     unseen: Array  # seconds since the last sighting
     stood_for: Array  # seconds for which it has been seen to stand
     empty_for: Array  # seconds for which its place has been seen empty
+    age: Array  # seconds since the first sighting
+    forerunners: Array  # the serial of a missed object that this may turn out to be, or -1
 
     @classmethod
     def start(
@@ -57,10 +60,21 @@ class ObjectTable:
             unseen=np.full(count, lag, float),
             stood_for=np.zeros(count),
             empty_for=np.zeros(count),
+            age=np.full(count, lag, float),
+            forerunners=np.full(count, -1),
         )
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def has_settled(self) -> Array:
+        return self.stood_for >= _SETTLING_TIME
+
+    def rows_of(self, serials: Array) -> Array:
+        """-1 for those that are gone."""
+        rows = self.serials.searchsorted(serials).clip(max=len(self) - 1)
+        return np.where(self.serials[rows] == serials, rows, -1)
 
     def note(self, rows: Array, seen: Sightings, credit: Array, bit: int, lag: float) -> None:
         """Take in all that the sightings say, other than position."""
@@ -90,6 +104,22 @@ class ObjectTable:
                 column[kept] = column[other]
         self.seen_by[kept] |= self.seen_by[other]
         self.sighting[kept] = max(self.sighting[kept], self.sighting[other])
+
+    def succeed(self, pairs: list[tuple[int, int]]) -> None:
+        """Of each old and new row, the new one goes on, with the ID that was given first."""
+        gone = np.zeros(len(self), bool)
+        for old, new in pairs:
+            if not gone[old]:
+                self.ids[new] = min(filter(None, self.ids[[old, new]]), default=0)
+                self.forerunners[new], gone[old] = -1, True
+        self.remove(gone)
+
+    def catch_up(self, rows: Array, lag: float) -> None:
+        """Move new rows on from the time of their late sighting."""
+        motion = self.motion.take(rows)
+        motion.predict(lag, self.sizes[rows], self.unseen[rows], np.zeros(len(rows), bool))
+        for name, column in vars(motion).items():
+            getattr(self.motion, name)[rows] = column
 
     def remove(self, unwanted: Array) -> None:
         if unwanted.any():

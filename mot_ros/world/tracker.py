@@ -10,11 +10,13 @@ import numpy as np
 
 from mot_ros.errors import InputError
 from mot_ros.limits import MAX_STREAMS
+from mot_ros.types import Array
 from mot_ros.world import kalman
 from mot_ros.world.association import associate, duplicates
 from mot_ros.world.jumps import find_jump
 from mot_ros.world.params import WorldParams
 from mot_ros.world.sources import Source
+from mot_ros.world.succession import Strays, departures, forerunners, in_line
 from mot_ros.world.table import ObjectTable
 from mot_ros.world.timeline import Timeline
 from mot_ros.world.types import MOVING, REMEMBERED, STILL, Objects, Sightings
@@ -22,7 +24,7 @@ from mot_ros.world.types import MOVING, REMEMBERED, STILL, Objects, Sightings
 _PROOF = 3.1  # log odds, summed over its sightings, for an ID; a blip mostly gives at most 3
 _FLICKER = 0.7  # log odds against an object, each time that it comes back after a miss
 _GRACE = 0.5  # seconds for which an object may be missed before that means anything
-_SETTLING_TIME = 0.5  # seconds that an object must be seen to stand, to be remembered
+_DOUBT_TIME = 0.35  # seconds without an ID for what may turn out to be a known object
 _EMPTY_TIME = 1.0  # seconds that its place must be seen empty, for it to be forgotten
 _WITNESS_HITS = 8  # sightings, after which an object's place can show that the frame has jumped
 _JUMP_INTERVAL = 2.0  # seconds; what jumps again sooner is moving by itself
@@ -63,6 +65,7 @@ class WorldTracker:
         source.hear(self._timeline.now, moment.lag)
         self._take_in(sightings, source, moment.lag)
         self._merge()
+        self._link(sightings, source)
         self._forget(sightings, source)
         self._name()
         return self.objects()
@@ -106,10 +109,11 @@ class WorldTracker:
         for source in self._sources.values():
             if source.is_silent(self._timeline.now):
                 table.seen_by &= ~np.uint64(source.bit)
-        missed, has_settled = table.seen_by == 0, table.stood_for >= _SETTLING_TIME
+        missed, has_settled = table.seen_by == 0, table.has_settled
         resting = missed & has_settled & (table.unseen + seconds > _GRACE)
         table.motion.predict(seconds, table.sizes, table.unseen, resting)
         table.unseen += seconds
+        table.age += seconds
         table.stood_for += seconds * (~missed & ~table.motion.is_moving)
         memory = np.where(has_settled, params.still_memory, params.moving_memory)
         table.remove(missed & (table.unseen > np.where(table.ids > 0, memory, _GRACE)))
@@ -136,18 +140,41 @@ class WorldTracker:
 
         is_new = np.ones(len(seen), bool)
         is_new[columns] = False
+        new = len(table) + np.arange(is_new.sum())
         if is_new.any():
             born = ObjectTable.start(
                 seen[is_new], usable[is_new], credit[is_new], self._born, source.bit, lag
             )
-            if lag:
-                born.motion.predict(lag, born.sizes, born.unseen, born.ids > 0)
             table.extend(born)
             self._born += len(born)
-        sighted = table.sighting >= 0
-        names = sightings.track_ids[table.sighting[sighted]]
-        source.links = dict(zip(names.tolist(), table.serials[sighted].tolist(), strict=True))
-        source.links.pop('', None)
+            table.forerunners[new] = forerunners(
+                table, new, linked[is_new], self.params.moving_memory
+            )
+        heirs = self._find_fast(new, source, lag)
+        if lag and len(new):
+            table.catch_up(new, lag)
+        is_same_track = (linked[is_new] >= 0) & (table.forerunners[new] == linked[is_new])
+        heirs += zip(table.rows_of(linked[is_new][is_same_track]), new[is_same_track], strict=True)
+        table.succeed([*heirs, *zip(*departures(table), strict=True)])
+
+    def _find_fast(self, new: Array, source: Source, lag: float) -> list[tuple[int, int]]:
+        """Gives a velocity to new rows that continue a line. Returns the rows that are one."""
+        table, now = self._table, self._timeline.now
+        latest = Strays.of(table, new[table.credit[new] > 0], now - lag)
+        earlier = [strays.not_seen_again(table, now) for strays in source.strays]
+        source.strays = [*earlier[-1:], latest]
+        if len(earlier) < 2 or not len(new):
+            return []
+        serials, velocities, covariances = in_line(earlier[0], earlier[1], latest)
+        paths = table.rows_of(serials)
+        table.motion.launch(paths[:, -1], velocities, covariances)
+        table.hits[paths[:, -1]], table.forerunners[paths[:, -1]] = paths.shape[1], -1
+        return [(old, path[-1]) for path in paths for old in path[:-1] if old >= 0]
+
+    def _link(self, sightings: Sightings, source: Source) -> None:
+        table, sighted = self._table, self._table.sighting >= 0
+        recent = table.serials[table.unseen <= self.params.moving_memory]
+        source.link(sightings.track_ids[table.sighting[sighted]], table.serials[sighted], recent)
 
     def _follow_jump(self, seen: Sightings, source: Source, lag: float) -> None:
         table, now = self._table, self._timeline.now
@@ -175,7 +202,7 @@ class WorldTracker:
 
     def _forget(self, sightings: Sightings, source: Source) -> None:
         table = self._table
-        missed = ((table.seen_by == 0) & (table.stood_for >= _SETTLING_TIME)).nonzero()[0]
+        missed = ((table.seen_by == 0) & table.has_settled).nonzero()[0]
         if sightings.view and len(missed):
             places = table.motion.place()[0][missed]
             is_empty = sightings.view.shows_empty(places, table.sizes[missed])
@@ -189,5 +216,7 @@ class WorldTracker:
         table = self._table
         # IDs are given on confirmation, so that blips use none up.
         is_proven = table.hits * table.credit >= _PROOF
+        has_shown_its_path = (table.age > _DOUBT_TIME) | table.motion.is_moving
+        is_proven &= (table.forerunners < 0) | (has_shown_its_path & (table.sighting >= 0))
         for row in (is_proven & (table.ids == 0)).nonzero()[0]:
             table.ids[row] = next(self._ids)

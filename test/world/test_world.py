@@ -53,6 +53,48 @@ def test_one_setting_serves_cups_people_and_cars(name, speed):
     assert not worlds[-1].velocities[worlds[-1].states == 'still'].any()
 
 
+@pytest.mark.parametrize('score', [0.9, 0.99])
+@pytest.mark.parametrize('track_ids', [None, ['7', '8']])
+@pytest.mark.parametrize(
+    ('speed', 'rate', 'sizes'), [(14, 10, None), (35, 10, None), (30, 2, [SIZES['car']] * 2)]
+)
+def test_what_is_quicker_than_its_size_suggests_has_one_id(speed, rate, sizes, track_ids, score):
+    world, rng, worlds = WorldTracker(), np.random.default_rng(0), []
+    for t in np.arange(30) / rate:
+        way = speed * (t - t**2 * rate / 200)  # it brakes
+        places = rng.normal([[way, 0, 0], [50 - way, 8, 0]], 0.05)
+        seen = Sightings(places, [score] * 2, sizes=sizes, track_ids=track_ids)
+        worlds.append(world.update(seen, t))
+    assert ids(*worlds) == {1, 2}
+    assert all(list(objects.states) == ['moving'] * 2 for objects in worlds[2:])
+    assert np.abs(worlds[2].velocities[:, 0]) == pytest.approx(speed, rel=0.15)
+
+
+@pytest.mark.parametrize('gap', [0.7, 1.2, 2])
+@pytest.mark.parametrize('is_tracked', [False, True])
+def test_someone_who_walks_off_while_hidden_keeps_the_id(gap, is_tracked):
+    scene, more = Scene(), {'track_ids': ['7']} if is_tracked else {}
+    worlds = scene.play(1, 3, lambda t: [('person', 0, 0)], **more) + scene.play(3, 3 + gap)
+    worlds += scene.play(3 + gap, 8, lambda t: [('person', 1.4 * (t - 3), 0)], **more)
+    assert ids(*worlds) == {1} and list(worlds[-1].states) == ['moving']
+
+
+def test_a_passer_by_is_not_someone_who_is_hidden():
+    scene = Scene()
+    scene.play(1, 3, lambda t: [('person', 0, 0)])
+    scene.play(3, 4)
+    objects = scene.play(4, 5, lambda t: [('person', 2, 1.4 * (t - 4))])[-1]
+    assert list(objects.states) == ['remembered', 'moving']
+
+
+@pytest.mark.parametrize(('apart', 'count'), [(0.05, 1), (0.3, 2), (0.4, 2)])
+def test_a_cup_near_a_remembered_one_is_another(apart, count):
+    scene = Scene(0.01)
+    scene.play(1, 3, lambda t: [('cup', 1, 0)])
+    scene.play(3, 5)
+    assert len(scene.play(5, 6, lambda t: [('cup', 1, apart)])[-1]) == count
+
+
 def test_a_noisy_source_without_covariances_is_learnt():
     worlds = Scene(0.25).play(1, 13, lambda t: [('person', 0, 0), ('person', 4, 0)])
     assert len(ids(*worlds[60:])) == 2
