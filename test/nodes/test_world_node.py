@@ -65,6 +65,20 @@ def test_other_packages_are_fused_for_nav2(ros):
     show([49], (6, 0))
 
 
+def test_a_track_counts_as_one_among_boxes_without_ids(ros):
+    ros.start('world', target_frame='odom')
+    source = ros.publisher('sightings', Detection3DArray)
+    objects = ros.collect('objects', Detection3DArray)
+    ros.wait(lambda: objects, lambda: source.publish(people(100)))
+    message = people(100.1, (0, 0), (5, 0), (10, 0))
+    message.detections[0].id = '7'
+    for detection in message.detections:
+        detection.results[0].hypothesis.score = 0.8  # enough at once only for a track
+    source.publish(message)
+    ros.wait(lambda: seconds(objects[-1]) == 100.1)
+    assert [entry.bbox.center.position.x for entry in objects[-1].detections] == [0]
+
+
 @pytest.mark.parametrize('sensor', ['depth', 'scan'])
 def test_lock_step_equals_offline(ros, tmp_path, sensor):
     pytest.importorskip('launch_ros')
