@@ -225,6 +225,8 @@ class Locator:
             if masks is not None and row < len(masks):
                 on_mask = samples.on(masks[row], box)
             surface = choose_surface(samples, expected, angle, on_mask)
+            if surface and not surface.fits_box:  # behind a sliver, it may be the background
+                expected = self._expected(row, pose, is_cut=False)
             if surface is None or (expected and not expected[0] <= surface.depth <= expected[1]):
                 continue
             # A known object is then still hidden, and a scan has passed under a new one.

@@ -81,6 +81,14 @@ def test_without_depth_an_object_is_predicted_and_then_left_out():
     assert all(np.linalg.norm(f.position - truth) < 0.15 for f, truth in results if f)
 
 
+def test_what_leaves_the_picture_does_not_take_the_depth_of_the_background():
+    locator, depth = Locator(), np.full((480, 640), 2.2)
+    for number in range(15):
+        depth[200:300, 440:] = 1.5 if number < 12 else 2.2  # the rest of it can be seen through
+        found = locator(tracks([440, 200, 640, 300], number / RATE), CAMERA, Pose(), depth)
+        assert found[0].position[2] == pytest.approx(1.5, abs=0.02)
+
+
 @pytest.mark.parametrize('box', [[np.nan] * 4, [5, 5, 5, 5], [-90, -90, -10, -10], [9, 0, 50, 99]])
 def test_boxes_that_cannot_be_measured_are_left_out(box):
     assert not Locator()(tracks(box, 0), CAMERA, pose(), on_ground=True)
