@@ -96,7 +96,9 @@ def _soak(rig: Rig, watch: Watch, launch: subprocess.Popen[bytes]) -> None:
         if mark == MARKS // 2:
             os.kill(nodes['detector_node'], signal.SIGKILL)
     print(f'\n{bad} bad messages in {MINUTES:g} minutes')
-    gaps = {topic: np.diff([*(watch.times[topic] or [start]), time.monotonic()]) for topic in OUTPUTS}
+    gaps = {
+        topic: np.diff([*(watch.times[topic] or [start]), time.monotonic()]) for topic in OUTPUTS
+    }
     print_table(
         ['Topic', 'Messages', 'Longest silence, s'], ([t, len(g), g.max()] for t, g in gaps.items())
     )

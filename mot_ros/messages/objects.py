@@ -132,6 +132,9 @@ def read_sightings(message: Any, pose: Pose) -> Sightings:
         return Sightings([], [])
     ids, names, *numbers = zip(*rows, strict=True)
     scores, positions, quaternions, sizes, covariances = (np.array(n, float) for n in numbers)
+    given = list(
+        filter(None, ids)
+    )  # any number of boxes may have none, but no two tracks share one
     with np.errstate(all='ignore'):
         lengths = np.linalg.norm(quaternions, axis=1)
         quaternions[~(np.isfinite(lengths) & (lengths > 0))] = 0, 0, 0, 1
@@ -146,7 +149,7 @@ def read_sightings(message: Any, pose: Pose) -> Sightings:
             np.take_along_axis(sizes, order, axis=1),
             pose.rotation @ covariances.reshape(-1, 6, 6)[:, :3, :3] @ pose.rotation.T,
             yaws=np.arctan2(heading[:, 1], heading[:, 0]),
-            track_ids=ids if len(set(ids)) == len(ids) else None,
+            track_ids=ids if len(set(given)) == len(given) else None,
         )
 
 

@@ -38,13 +38,6 @@ class _Source(NamedTuple):
     views: Companion
 
 
-def _track_ids(message: Any) -> Array:
-    """Any number of boxes may have no ID. But IDs that repeat are not those of tracks."""
-    ids = [detection.id for detection in message.detections]
-    given = list(filter(None, ids))
-    return np.array(ids if len(set(given)) == len(given) else [''] * len(ids), object)
-
-
 class WorldNode(ProcessingNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -112,7 +105,6 @@ class WorldNode(ProcessingNode):
         self._frame_id = self._frame_id or header.frame_id.lstrip('/')
         pose = self._transforms.lookup(self._frame_id, header, received.arrival)
         sightings = read_sightings(message, pose)
-        sightings.track_ids = _track_ids(message)
         sightings.source = topic, header.frame_id
         sightings.view = self._view(self._sources[topic].views, header, received.arrival, pose)
         with self._turn:
