@@ -106,3 +106,9 @@ def test_the_shipped_detector_keeps_what_each_preset_can_use(algorithm):
     params = ALGORITHMS[preset.pop('algorithm')].Params.create(preset)
     assert params == ALGORITHMS[algorithm].Params()
     assert float(read_params_file(DEFAULTS, ())['score_threshold']) <= params.score_floor
+
+
+@pytest.mark.parametrize('module', ['mot_ros.nodes.main', 'mot_ros.cli'])
+def test_entry_points_can_limit_blas_before_numpy_loads(module):
+    code = f'import sys, {module}; sys.exit("numpy" in sys.modules)'
+    assert subprocess.run([sys.executable, '-c', code], cwd=ROOT).returncode == 0

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from mot_ros.errors import InputError
+from mot_ros.threads import keep_blas_on_one
 from mot_ros.recordings.addresses import without_passwords
 
 BAD_INPUT = 2
@@ -20,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The decoders' own complaints would come before ours, and say less.
     os.environ.setdefault('OPENCV_LOG_LEVEL', 'SILENT')
     os.environ.setdefault('OPENCV_FFMPEG_LOGLEVEL', '-8')
+    keep_blas_on_one()
     _log_to_stderr()
     # Ending by an exception removes half-written files.
     for number in ending_signals():

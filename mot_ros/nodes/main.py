@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from mot_ros.errors import InputError, one_line
+from mot_ros.threads import keep_blas_on_one
 
 NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player', 'world')
 BAD_CONFIGURATION = 2  # the exit code after which a restart would not help
@@ -19,6 +20,7 @@ _CLOSING_TIME = 15  # seconds
 
 def run(name: str) -> int:
     _on_signals(lambda *_: os._exit(0))  # nothing needs closing yet
+    keep_blas_on_one()
     try:
         import rclpy
         from rclpy.executors import SingleThreadedExecutor

@@ -1,0 +1,8 @@
+"""Keeps the CPU for the network. Call it before NumPy is imported."""
+
+import os
+
+
+def keep_blas_on_one() -> None:
+    """Our matrices are too thin to gain from more threads, and OpenBLAS's spin between frames."""
+    os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
