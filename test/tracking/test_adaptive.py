@@ -104,3 +104,8 @@ def test_lost_time_is_in_seconds():
     frames = [frame(box(100))] * 10 + [frame()] * 30 + [frame(box(100))] * 5
     assert all_ids(play(create_tracker(lost_time=1.5), frames)) == {1}
     assert all_ids(play(create_tracker(lost_time=0.5), frames)) == {1, 2}
+
+
+def test_a_single_image_shows_its_confident_objects():
+    boxes = frame(box(0), box(200), box(400), score=[1.0, 0.7, 0.4], classes=['a', 'b', 'c'])
+    assert [len(tracks) for tracks in play(create_tracker(), [boxes] * 5)] == [2] * 5

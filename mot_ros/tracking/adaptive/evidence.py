@@ -37,8 +37,9 @@ class Evidence:
         convincing = tuning.convincing + tuning.clutter_weight * clutter
         return (confidence / convincing) ** tuning.steepness * (1 - cover)
 
-    def columns(self, worth: Array) -> dict[str, Any]:
-        return {'evidence': worth, 'history': np.ones(len(worth), np.int64)}
+    def columns(self, worth: Array, steady: Array) -> dict[str, Any]:
+        """The `steady` boxes count as if they had been there before."""
+        return {'evidence': worth, 'history': np.where(steady, _RUN, 1).astype(np.int64)}
 
     def gather(self, tracks: TrackTable, worth: Array, strong: Array, seconds: float) -> None:
         """Add a frame, given each track's box. Once it has an ID, a track's weak boxes count."""

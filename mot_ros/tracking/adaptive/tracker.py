@@ -222,7 +222,8 @@ class Adaptive(Tracker[AdaptiveParams]):
         return self._motion.start(xyxy_to_cxcywh(frame.xyxy[born]), self._confidence[born])
 
     def _own_columns(self, frame: Frame, born: Array) -> dict[str, Any]:
-        count, xyxy = len(born), frame.xyxy[born]
+        count, xyxy, is_first = len(born), frame.xyxy[born], self._frame_count == 1
+        from_the_start = is_first & (self._confidence[born] >= self.tuning.confident)
         return {
             'age': np.zeros(count),
             'misfit': np.full(count, max(OWN_MISFIT)),
@@ -230,9 +231,9 @@ class Adaptive(Tracker[AdaptiveParams]):
             'cover': self._cover[born],
             'errors': np.zeros((count, 4)),
             # What is there from the start, or comes this seldom, cannot wait to prove itself.
-            'settled': np.full(count, self._frame_count == 1 or self._clock.period > _LONG_WAIT),
+            'settled': np.full(count, is_first or self._clock.period > _LONG_WAIT),
             'looks': new_memories(frame.embeddings, born),
-            **self._evidence.columns(self._worth[born]),
+            **self._evidence.columns(self._worth[born], from_the_start),
             **self._whereabouts.columns(xyxy, xyxy_to_cxcywh(xyxy)),
         }
 
