@@ -36,13 +36,13 @@ def run(name: str) -> int:
     except RuntimeError as error:
         return _refuse(_explain_refusal(error))
 
-    node = None
+    node, executor = None, SingleThreadedExecutor()
     try:
         with room_for_images():
             node = kind(name)
         send_logs_to_ros(node)
         node.start()
-        executor, stop = SingleThreadedExecutor(), threading.Event()
+        stop = threading.Event()
         executor.add_node(node)
         _on_signals(lambda *_: stop.set())
         node.run(executor, stop)
@@ -57,6 +57,7 @@ def run(name: str) -> int:
         faulthandler.dump_traceback_later(_CLOSING_TIME, exit=True)
         if node is not None:
             node.destroy_node()
+        executor.shutdown(0)  # left to the collector, its parts may go in the wrong order
         rclpy.try_shutdown()
     return 0
 
