@@ -12,7 +12,7 @@ OUTLIER = 3.0  # deviations
 _MEAN_ERROR = math.sqrt(2 / math.pi)  # in deviations, of a filter that fits
 _AGILITY_MEMORY = 2.0  # seconds
 _LONGEST_LESSON = 0.2  # seconds; a frame after a longer gap teaches no more
-_FLOW_NOISE = 0.15  # sizes
+_FLOW_NOISE = 0.25  # sizes
 _PRIOR_TRACKS = 2  # a few tracks are weaker evidence than many
 # From a box to its size for each coordinate. Sideways, thin things move as fast as tall ones.
 _TO_SIZE = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 1, 0], [1, 2, 1, 2]]) / 2
