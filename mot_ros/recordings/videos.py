@@ -13,12 +13,13 @@ import numpy as np
 from mot_ros.errors import InputError
 from mot_ros.messages.image_files import check_image_size
 from mot_ros.messages.levels import Levels
-from mot_ros.messages.video import DECODER_OPTIONS, find_pyav
+from mot_ros.messages.video import DECODER_OPTIONS, INSTALL_PYAV, find_pyav
 from mot_ros.recordings.frames import DEFAULT_FPS
 from mot_ros.types import Array
 
 _WHOLE = 0.98  # share of the announced length, which some formats only estimate
 _MAX_FPS = 1000
+_MAX_SECONDS = 2**31
 _AHEAD = 4  # images
 _ROUNDING = 0.001  # seconds; Matroska stores times no finer
 
@@ -165,10 +166,14 @@ def _frames(av: Any, container: Any, name: str) -> Iterator[Any]:
 
 def _through_opencv(source: str, name: str) -> Video:
     def read() -> Timed:
-        capture = cv2.VideoCapture(source)
+        capture, is_timed = cv2.VideoCapture(source), True
         try:
             while (image := capture.read()[1]) is not None:
-                yield capture.get(cv2.CAP_PROP_POS_MSEC) / 1000, image
+                seconds = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
+                if is_timed and not abs(seconds) < _MAX_SECONDS:  # OpenCV 4.5, for some Matroska
+                    log.warning("'%s' is timed evenly; for its own times, %s", name, INSTALL_PYAV)
+                    is_timed = False
+                yield seconds if is_timed else None, image
         finally:
             capture.release()
 

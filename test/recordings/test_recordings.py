@@ -131,7 +131,11 @@ def test_a_video_has_its_own_times(tmp_path, warned, monkeypatch, ending, with_p
     path = write_timed(tmp_path / f'uneven.{ending}', times)
     if not with_pyav:
         monkeypatch.setitem(sys.modules, 'av', None)
-    assert stamps(path) == pytest.approx(times, abs=1e-3) and not warned()
+    found = stamps(path)
+    if not with_pyav and warned():  # an old OpenCV may not know them, and then that is said
+        assert found == pytest.approx(np.arange(6) / 10) and 'pip install av' in warned()[0]
+    else:
+        assert found == pytest.approx(times, abs=1e-3) and not warned()
     assert stamps(path, fps=1) == list(range(6))
 
 
