@@ -3,6 +3,7 @@
 import io
 import itertools
 import logging
+import logging
 import os
 import signal
 from pathlib import Path
@@ -30,6 +31,11 @@ os.environ['ROS_DOMAIN_ID'] = str(20 + os.getpid() % 80)
 
 # A shell's background job ignores SIGINT, and the processes that tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# launch's pytest plugin makes every later logger keep its records from its parent's handlers.
+logging.setLoggerClass(logging.Logger)
+for _name in [name for name in logging.root.manager.loggerDict if name.startswith('mot_ros.')]:
+    logging.getLogger(_name).propagate = True
 
 _namespaces = (f'/test_{os.getpid()}_{number}' for number in itertools.count())
 
