@@ -210,7 +210,13 @@ def main(command: list[str]) -> None:
     environment = Environment()
     try:
         environment.ensure()
-        os.execvpe(command[0], command, environment.command_variables())
+        variables = environment.command_variables()
+        if command[0] == 'ros2' and not shutil.which('ros2', path=variables['PATH']):
+            raise SetupError(
+                "PyPI's ROS 2 has no such command; source a ROS 2 installation, or start a node "
+                'as in `scripts/run pipeline_node --ros-args -r image:=TOPIC`'
+            )
+        os.execvpe(command[0], command, variables)
     except (SetupError, OSError) as error:
         sys.exit(f'cannot run {command[0]}: {error}')
     except KeyboardInterrupt:
