@@ -13,6 +13,11 @@ from benchmarks.data import hota_by_set, load, print_table, tuned
 
 SETS = ['mot17-val-every6', 'dance', 'mot15', 'kitti-car', 'kitti-pedestrian-pointrcnn']
 
+
+def _no_shift(*_: object) -> None:
+    """Find no pan. It has a name because a lambda cannot be sent to another process."""
+
+
 # The numbers that switch a part off, or what to replace in mot_ros.tracking.adaptive.
 PARTS: dict[str, dict[str, Any]] = {
     'Score levels': {'classes._PRIOR_WEIGHT': 1e9},
@@ -20,7 +25,7 @@ PARTS: dict[str, dict[str, Any]] = {
     'Evidence, so that any box convinces': {'steepness': 0},
     'Agility': {'agility_rate': 0},
     'Noise by confidence': {'weak_box_noise': 0},
-    'Pan': {'tracker.common_shift': lambda *_: None},
+    'Pan': {'tracker.common_shift': _no_shift},
     'Margin and its cost': {'margin': 0},
     'Height cost': {'height_change_cost': 0},
     'Confidence costs': {'confidence_change_cost': 0, 'weak_box_cost': 0},
