@@ -3,7 +3,6 @@
 import io
 import itertools
 import logging
-import logging
 import os
 import signal
 from pathlib import Path

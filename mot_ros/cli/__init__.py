@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 from mot_ros.errors import InputError
-from mot_ros.threads import keep_blas_on_one
 from mot_ros.recordings.addresses import without_passwords
+from mot_ros.threads import keep_blas_on_one
 
 BAD_INPUT = 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as shells report these signals
