@@ -93,8 +93,9 @@ def test_a_detector_is_no_embedding_network(colour_model):
         Embedder(str(colour_model))
 
 
-def test_the_real_osnet_tells_people_apart(shared):
-    embed = Embedder(str(shared / 'models/osnet_x0_25_msmt17.onnx'))
+@pytest.mark.parametrize('name', ['osnet_x0_25_msmt17', 'person-reidentification-retail-0287'])
+def test_a_real_network_tells_people_apart(shared, name):
+    embed = Embedder(str(shared / 'models' / f'{name}.onnx'))
     image = cv2.imread(str(shared / 'data/frames/vtest-0001.png'))
     people = np.array([[640, 240, 684, 323], [253, 219, 282, 309], [499, 157, 530, 232]], float)
     similarity = unit_rows(embed(image, people)) @ unit_rows(embed(image, people + 3)).T

@@ -1,6 +1,5 @@
 """An embedding network gets its pixels in the order and range that it wants."""
 
-import cv2
 import numpy as np
 import pytest
 from support.models import write_mean_colour_model
@@ -8,7 +7,6 @@ from support.pictures import BOXES, draw
 
 from mot_ros.errors import InputError
 from mot_ros.pipeline import Tracking
-from mot_ros.tracking.appearance import unit_rows
 from mot_ros.vision import Detector
 from mot_ros.vision.appearance import Embedder
 
@@ -44,11 +42,3 @@ def test_a_detector_must_have_its_channels_first(tmp_path):
 def test_an_unknown_name_lists_the_known():
     with pytest.raises(InputError, match='or the name person-reid'):
         Embedder('person_reid')
-
-
-def test_the_real_person_reid_tells_people_apart(shared):
-    embed = Embedder(str(shared / 'models/person-reidentification-retail-0287.onnx'))
-    image = cv2.imread(str(shared / 'data/frames/vtest-0001.png'))
-    people = np.array([[640, 240, 684, 323], [253, 219, 282, 309], [499, 157, 530, 232]], float)
-    similarity = unit_rows(embed(image, people)) @ unit_rows(embed(image, people + 3)).T
-    assert similarity.argmax(axis=1).tolist() == [0, 1, 2]
