@@ -19,11 +19,14 @@ import sys
 import sysconfig
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from packages import NOTE, ROOT, TESTED, VERSIONS
 
-LAYOUTS = ROOT / 'mot_ros' / 'messages' / 'vision_msgs'
+LAYOUTS = ROOT / 'mot_ros' / 'messages'
+# The interface packages that PyPI lacks, and the releases whose layouts we have.
+INTERFACES = {'vision_msgs': '4.1.1', 'tf2_msgs': '0.36.0'}
 SHARED_FILES = sorted(
     [ROOT / 'package.xml', *ROOT.glob('launch/*.py'), *ROOT.glob('config/**/*.*')]
 )
@@ -32,17 +35,17 @@ OLDEST_PYTHON, NEWEST_PYTHON_OF_WHEELS = (3, 10), (3, 13)
 ANOTHER_PYTHON = 'name another Python, as in PYTHON=python3.12'
 
 INTERFACE_CMAKE = """cmake_minimum_required(VERSION 3.16)
-project(vision_msgs)
+project(@NAME@)
 foreach(needed ament_cmake rosidl_default_generators std_msgs geometry_msgs)
   find_package(${needed} REQUIRED)
 endforeach()
 file(GLOB layouts RELATIVE ${CMAKE_SOURCE_DIR} msg/*.msg)
-rosidl_generate_interfaces(vision_msgs ${layouts} DEPENDENCIES std_msgs geometry_msgs)
+rosidl_generate_interfaces(@NAME@ ${layouts} DEPENDENCIES std_msgs geometry_msgs)
 ament_package()
 """
 INTERFACE_MANIFEST = """<package format="3">
-  <name>vision_msgs</name><version>4.1.1</version>
-  <description>The vision_msgs layouts that mot_ros uses</description>
+  <name>@NAME@</name><version>@VERSION@</version>
+  <description>The @NAME@ layouts that mot_ros uses</description>
   <maintainer email="maintainers@example.com">mot_ros maintainers</maintainer>
   <license>Apache-2.0</license>
   <member_of_group>rosidl_interface_packages</member_of_group>
@@ -90,7 +93,9 @@ class Environment:
             self._step('packages', chosen_by, lambda: self._install(requirements))
             self._step('ament_index', [ROOT / 'setup.py', *SHARED_FILES], self._register)
             if not self.sourced:
-                self._step('vision_msgs', [wheels, *sorted(LAYOUTS.iterdir())], self._generate)
+                for name in INTERFACES:
+                    layouts = sorted((LAYOUTS / name).iterdir())
+                    self._step(name, [wheels, *layouts], partial(self._generate, name))
 
     def variables(self) -> dict[str, str]:
         variables = dict(os.environ, VIRTUAL_ENV=str(self.prefix))
@@ -186,8 +191,8 @@ class Environment:
             link.unlink(missing_ok=True)
             link.symlink_to(target)
 
-    def _generate(self) -> None:
-        """Build vision_msgs, which PyPI lacks, with the real rosidl generators."""
+    def _generate(self, name: str) -> None:
+        """Build an interface package from our layouts, with the real rosidl generators."""
         for export in self.prefix.glob('share/*/cmake/*Export.cmake'):
             # The wheels name include folders of the machine that built them.
             text = export.read_text()
@@ -195,9 +200,10 @@ class Environment:
                 export.write_text(re.sub(r'/opt/python/cp3[^;"]*;?', '', text))
         with tempfile.TemporaryDirectory() as scratch:
             source, build = Path(scratch, 'source'), Path(scratch, 'build')
-            shutil.copytree(LAYOUTS, source / 'msg')
-            (source / 'CMakeLists.txt').write_text(INTERFACE_CMAKE)
-            (source / 'package.xml').write_text(INTERFACE_MANIFEST)
+            shutil.copytree(LAYOUTS / name, source / 'msg')
+            manifest = INTERFACE_MANIFEST.replace('@VERSION@', INTERFACES[name])
+            for file, template in ('CMakeLists.txt', INTERFACE_CMAKE), ('package.xml', manifest):
+                (source / file).write_text(template.replace('@NAME@', name))
             options = [
                 '-DBUILD_TESTING=OFF',
                 f'-DCMAKE_INSTALL_PREFIX={self.prefix}',

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support import ROOT
 
 from mot_ros.configuration.settings import ALL_GROUPS, read_params_file
@@ -23,6 +24,14 @@ UPSTREAM_HASHES = {
 @pytest.mark.parametrize(('name', 'expected'), UPSTREAM_HASHES.items())
 def test_layouts_have_the_type_hashes_of_upstream(name, expected):
     assert standard_types().hash_rihs01(f'vision_msgs/msg/{name}') == f'RIHS01_{expected}'
+
+
+def test_the_layout_of_tf_has_the_type_hash_of_upstream():
+    name, store = 'tf2_msgs/msg/TFMessage', get_typestore(Stores.EMPTY)
+    layout = (ROOT / 'mot_ros' / 'messages' / 'tf2_msgs' / 'TFMessage.msg').read_text()
+    store.register(standard_types().fielddefs | get_types_from_msg(layout, name))
+    expected = 'e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087'
+    assert store.hash_rihs01(name) == f'RIHS01_{expected}'
 
 
 def test_yaml_files_and_the_reference_equal_the_code():

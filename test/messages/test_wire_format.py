@@ -1,5 +1,6 @@
 """Our own reading and writing of messages, held equal to rclpy's."""
 
+import importlib
 import json
 from contextlib import suppress
 from pathlib import Path
@@ -72,10 +73,19 @@ def test_the_shortcut_is_taken_only_for_the_known_layout(monkeypatch):
     assert not wire.layout_is_known.__wrapped__()
 
 
-@pytest.mark.parametrize('name', ['Detection2DArray', 'Detection3DArray', 'LabelInfo'])
-def test_the_installed_types_have_the_hashes_of_our_layouts(name):
-    prefix = next(folder for folder in Path(msg.__file__).parents if (folder / 'share').is_dir())
-    description = prefix / 'share' / 'vision_msgs' / 'msg' / f'{name}.json'
+@pytest.mark.parametrize(
+    ('package', 'name'),
+    [
+        ('vision_msgs', 'Detection2DArray'),
+        ('vision_msgs', 'Detection3DArray'),
+        ('vision_msgs', 'LabelInfo'),
+        ('tf2_msgs', 'TFMessage'),
+    ],
+)
+def test_the_installed_types_have_the_hashes_of_our_layouts(package, name):
+    module = Path(importlib.import_module(package).__file__)
+    prefix = next(folder for folder in module.parents if (folder / 'share').is_dir())
+    description = prefix / 'share' / package / 'msg' / f'{name}.json'
     if not description.exists():
         pytest.skip('type hashes came after Humble')
     installed = json.loads(description.read_text())['type_hashes'][0]
