@@ -1,12 +1,14 @@
-"""A tree of frames over time, as tf2 keeps one, for recordings that are read without ROS."""
+"""A tree of frames over time, as tf2 keeps one, for bags and for nodes that have no tf2_ros."""
 
 from __future__ import annotations
 
 import bisect
+import math
+import threading
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mot_ros.core.clock import has_restarted
 from mot_ros.core.errors import InputError
@@ -14,6 +16,18 @@ from mot_ros.core.types import Array
 
 _HISTORY = 30 * 10**9  # nanoseconds
 _MAX_GAP = 10 * 10**9  # as long as tf2's cache, across which it could interpolate
+_SMALL_ANGLE = 1e-6  # radians; below this, an arc is its chord
+
+# x, y, z and a unit quaternion. For so few numbers, plain floats are much quicker than arrays.
+_Pose = tuple[float, ...]
+
+
+class NoTransformError(InputError):
+    """`cause` is the reason alone, for a caller that knows another way out."""
+
+    def __init__(self, text: str, cause: str = '') -> None:
+        super().__init__(text)
+        self.cause = cause or text
 
 
 @dataclass
@@ -21,7 +35,14 @@ class _Link:
     parent: str
     fixed: Array | None = None  # the matrix of a static link
     stamps: list[int] = field(default_factory=list)
-    poses: list[Array] = field(default_factory=list)  # translation, then quaternion
+    poses: list[_Pose] = field(default_factory=list)
+
+    def insert(self, stamp: int, pose: _Pose) -> None:
+        at = bisect.bisect(self.stamps, stamp)
+        self.stamps.insert(at, stamp)
+        self.poses.insert(at, pose)
+        old = bisect.bisect_left(self.stamps, stamp - _HISTORY)
+        del self.stamps[:old], self.poses[:old]
 
     def at(self, stamp: int) -> Array | None:
         """Interpolated, and like tf2 never extrapolated. A stamp of 0 asks for the latest."""
@@ -35,72 +56,114 @@ class _Link:
         if (gap := self.stamps[after] - self.stamps[after - 1]) > _MAX_GAP:
             return None
         share = (stamp - self.stamps[after - 1]) / gap
-        start, end = self.poses[after - 1 : after + 1]
-        first, last = Rotation.from_quat(start[3:]), Rotation.from_quat(end[3:])
-        turn = first * Rotation.from_rotvec(share * (first.inv() * last).as_rotvec())
-        return _matrix(np.append(start[:3] + share * (end[:3] - start[:3]), turn.as_quat()))
+        return _matrix(_between(self.poses[after - 1], self.poses[after], share))
+
+    def nearest(self, stamp: int) -> int:
+        after = bisect.bisect_left(self.stamps, stamp)
+        return min(self.stamps[max(after - 1, 0) : after + 1], key=lambda own: abs(own - stamp))
 
 
 class TransformTree:
+    """One thread may add to it while others look up."""
+
     def __init__(self) -> None:
         self._links: dict[str, _Link] = {}
+        self._lock = threading.Lock()
 
-    def add(self, parent: str, child: str, pose: Array, stamp: int | None = None) -> None:
+    def add(self, parent: str, child: str, pose: Iterable[float], stamp: int | None = None) -> None:
         """`pose` is x, y, z and a quaternion. Without a stamp, in nanoseconds, it always holds."""
-        parent, child = parent.lstrip('/'), child.lstrip('/')
-        if not np.isfinite(pose).all() or not np.linalg.norm(pose[3:]) or parent == child:
+        parent, child, values = parent.lstrip('/'), child.lstrip('/'), tuple(map(float, pose))
+        length = math.hypot(*values[3:])
+        if not all(map(math.isfinite, values)) or not length or parent == child:
             return  # as tf2 does
-        if stamp is None:
-            self._links[child] = _Link(parent, _matrix(pose))
-            return
-        link = self._links.get(child)
-        is_new = not link or link.parent != parent or link.fixed is not None
-        if not link or is_new or has_restarted((stamp - link.stamps[-1]) / 1e9):
-            link = self._links[child] = _Link(parent)
-        at = bisect.bisect(link.stamps, stamp)
-        link.stamps.insert(at, stamp)
-        link.poses.insert(at, pose)
-        old = bisect.bisect_left(link.stamps, stamp - _HISTORY)
-        del link.stamps[:old], link.poses[:old]
+        values = (*values[:3], *(part / length for part in values[3:]))
+        with self._lock:
+            if stamp is None:
+                self._links[child] = _Link(parent, _matrix(values))
+                return
+            link = self._links.get(child)
+            is_new = not link or link.parent != parent or link.fixed is not None
+            if not link or is_new or has_restarted((stamp - link.stamps[-1]) / 1e9):
+                link = self._links[child] = _Link(parent)
+            link.insert(stamp, values)
 
     def lookup(self, target: str, source: str, stamp: int) -> Array:
         """The 4 x 4 matrix that takes points from `source` to `target`."""
-        up, down = self._ancestry(source.lstrip('/')), self._ancestry(target.lstrip('/'))
-        common = next((frame for frame in up if frame in down), None)
         problem = f"no transform from '{source}' to '{target}'"
-        if common is None:
-            frames = {*self._links, *(link.parent for link in self._links.values())}
-            raise InputError(
-                f'{problem}; record /tf and /tf_static, or change target_frame '
-                f'(known: {", ".join(sorted(frames)[:20]) or "none"})'
-            )
-        sides = [np.eye(4), np.eye(4)]
-        for side, chain in enumerate((up, down)):
-            for frame in chain[: chain.index(common)]:
-                if (step := self._links[frame].at(stamp)) is None:
-                    gap = min((own - stamp for own in self._links[frame].stamps), key=abs) / 1e9
-                    raise InputError(
-                        f"{problem} at {stamp / 1e9:.3f}: the nearest pose of '{frame}' is "
-                        f'{abs(gap):.3f} s {"later" if gap > 0 else "earlier"}; check its stamps'
-                    )
-                sides[side] = step @ sides[side]
-        return np.linalg.solve(sides[1], sides[0])
+        with self._lock:
+            up, down = self._way(source.lstrip('/'), target.lstrip('/'), problem)
+            from_source, from_target = (self._chain(way, stamp, problem) for way in (up, down))
+        return _inverse(from_target) @ from_source if down else from_source
 
     def parent(self, frame: str) -> str | None:
         link = self._links.get(frame.lstrip('/'))
         return link.parent if link else None
+
+    def _way(self, source: str, target: str, problem: str) -> tuple[list[str], list[str]]:
+        """The frames from each end up to their common ancestor, without it."""
+        up, down = self._ancestry(source), self._ancestry(target)
+        common = next((frame for frame in up if frame in down), None)
+        if common is None:
+            frames = {*self._links, *(link.parent for link in self._links.values())}
+            known = f'known: {", ".join(sorted(frames)[:20]) or "none"}'
+            raise NoTransformError(
+                f'{problem}; record /tf and /tf_static, or change target_frame ({known})',
+                f'no links join them; {known}',
+            )
+        return up[: up.index(common)], down[: down.index(common)]
+
+    def _chain(self, frames: list[str], stamp: int, problem: str) -> Array:
+        """The matrix from the first of these frames to the parent of the last."""
+        matrix = np.eye(4)
+        for frame in frames:
+            if (step := self._links[frame].at(stamp)) is None:
+                gap = (self._links[frame].nearest(stamp) - stamp) / 1e9
+                cause = (
+                    f"at {stamp / 1e9:.3f}: the nearest pose of '{frame}' is "
+                    f'{abs(gap):.3f} s {"later" if gap > 0 else "earlier"}'
+                )
+                raise NoTransformError(f'{problem} {cause}; check its stamps', cause)
+            matrix = step @ matrix
+        return matrix
 
     def _ancestry(self, frame: str) -> list[str]:
         chain = [frame]
         while (parent := self.parent(chain[-1])) is not None:
             if parent in chain:
                 loop = ' -> '.join([*chain[chain.index(parent) :], parent])
-                raise InputError(f'tf has a loop, {loop}; remove one of these links')
+                cause = f'tf has a loop, {loop}'
+                raise NoTransformError(f'{cause}; remove one of these links', cause)
             chain.append(parent)
         return chain
 
 
-def _matrix(pose: Array) -> Array:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(pose[3:]).as_matrix(), pose[:3]
-    return matrix
+def _between(start: _Pose, end: _Pose, share: float) -> _Pose:
+    """Along a straight line, and turning evenly the shorter way round."""
+    cosine = sum(a * b for a, b in zip(start[3:], end[3:], strict=True))
+    angle = math.acos(min(abs(cosine), 1.0))
+    first, last = 1 - share, share
+    if angle > _SMALL_ANGLE:
+        first, last = (math.sin(part * angle) / math.sin(angle) for part in (first, last))
+    last = math.copysign(last, cosine)  # a quaternion and its negative are the same turn
+    return (
+        *(a + share * (b - a) for a, b in zip(start[:3], end[:3], strict=True)),
+        *(first * a + last * b for a, b in zip(start[3:], end[3:], strict=True)),
+    )
+
+
+def _matrix(pose: _Pose) -> Array:
+    x, y, z, i, j, k, w = pose
+    return np.array(
+        [
+            [1 - 2 * (j * j + k * k), 2 * (i * j - k * w), 2 * (i * k + j * w), x],
+            [2 * (i * j + k * w), 1 - 2 * (i * i + k * k), 2 * (j * k - i * w), y],
+            [2 * (i * k - j * w), 2 * (j * k + i * w), 1 - 2 * (i * i + j * j), z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def _inverse(matrix: Array) -> Array:
+    inverse, back = np.eye(4), matrix[:3, :3].T
+    inverse[:3, :3], inverse[:3, 3] = back, -back @ matrix[:3, 3]
+    return inverse
