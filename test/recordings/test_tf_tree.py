@@ -32,6 +32,14 @@ def test_turns_are_interpolated_as_scipy_does(difference):
         assert tree.lookup('base', 'odom', 130) @ expected == pytest.approx(np.eye(4), abs=1e-9)
 
 
+def test_the_latest_transform_is_of_one_moment():
+    tree = TransformTree()
+    tree.add('map', 'odom', ahead(10), 2 * SECOND)
+    tree.add('odom', 'base', ahead(1), SECOND)
+    tree.add('odom', 'base', ahead(3), 3 * SECOND)
+    assert tree.lookup('map', 'base', 0)[0, 3] == pytest.approx(12)
+
+
 def test_it_is_read_while_another_thread_fills_it():
     tree = TransformTree()
 
@@ -47,7 +55,7 @@ def test_it_is_read_while_another_thread_fills_it():
         with ThreadPoolExecutor() as pool:
             filling = pool.submit(fill, range(2, 20_000))
             while not filling.done():
-                assert tree.lookup('odom', 'right', 0)[0, 3] >= 2
+                assert tree.lookup('left', 'right', 0)[0, 3] == pytest.approx(1)
             filling.result()
     finally:
         sys.setswitchinterval(interval)

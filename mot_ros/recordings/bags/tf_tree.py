@@ -88,10 +88,15 @@ class TransformTree:
             link.insert(stamp, values)
 
     def lookup(self, target: str, source: str, stamp: int) -> Array:
-        """The 4 x 4 matrix that takes points from `source` to `target`."""
+        """The 4 x 4 matrix that takes points from `source` to `target`.
+
+        As in tf2, a stamp of 0 asks for the latest time that all links on the way have reached.
+        """
         problem = f"no transform from '{source}' to '{target}'"
         with self._lock:
             up, down = self._way(source.lstrip('/'), target.lstrip('/'), problem)
+            links = [self._links[frame] for frame in up + down]
+            stamp = stamp or min((link.stamps[-1] for link in links if link.stamps), default=0)
             from_source, from_target = (self._chain(way, stamp, problem) for way in (up, down))
         return _inverse(from_target) @ from_source if down else from_source
 
