@@ -40,6 +40,13 @@ def test_the_latest_transform_is_of_one_moment():
     assert tree.lookup('map', 'base', 0)[0, 3] == pytest.approx(12)
 
 
+def test_a_repeated_stamp_is_ignored():
+    tree = TransformTree()
+    for stamp, x in [(10, 0), (10, 100), (20, 2)]:
+        tree.add('odom', 'base', ahead(x), stamp)
+    assert tree.lookup('odom', 'base', 15)[0, 3] == pytest.approx(1)
+
+
 def test_it_is_read_while_another_thread_fills_it():
     tree = TransformTree()
 

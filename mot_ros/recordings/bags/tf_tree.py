@@ -38,7 +38,9 @@ class _Link:
     poses: list[_Pose] = field(default_factory=list)
 
     def insert(self, stamp: int, pose: _Pose) -> None:
-        at = bisect.bisect(self.stamps, stamp)
+        at = bisect.bisect_left(self.stamps, stamp)
+        if self.stamps[at : at + 1] == [stamp]:
+            return  # or else a publisher whose clock stands still would fill the memory
         self.stamps.insert(at, stamp)
         self.poses.insert(at, pose)
         old = bisect.bisect_left(self.stamps, stamp - _HISTORY)
