@@ -104,6 +104,15 @@ def ros(ros_context, tmp_path):
     bench.close()
 
 
+@pytest.fixture(params=['builtin', 'tf2'])
+def tf_buffer(request, monkeypatch):
+    """Runs a test with each keeper of transforms, in this process and in the nodes it starts."""
+    if request.param == 'tf2':
+        pytest.importorskip('tf2_ros', reason='needs tf2_ros; the test also runs without it')
+    monkeypatch.setenv('MOT_ROS_TF', request.param)
+    return request.param
+
+
 @pytest.fixture
 def warned():
     """What the package logs. Unlike caplog, it works once a node or command has set up logging."""

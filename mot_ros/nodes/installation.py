@@ -17,7 +17,7 @@ _PACKAGES = (
     ('vision_msgs', 'vision_msgs', 'all nodes need it', True),
     ('diagnostic_msgs', 'diagnostic_msgs', 'all nodes need it', True),
     ('launch_ros', 'launch_ros', 'the launch files need it', False),
-    ('tf2_ros', 'tf2_ros_py', 'target_frame needs it', False),
+    ('tf2_msgs', 'tf2_msgs', 'target_frame needs it', False),
 )
 _VARIABLES = (
     'ROS_DOMAIN_ID',

@@ -2,6 +2,7 @@
 
 import array
 import itertools
+import re
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, MultiDOFJointState, PointCloud2
 from support.depth_scenes import CAMERA, box_of, facing_surface, pose, render
 from support.ros import detections, ids, image, seconds, stamped
+from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection2DArray, Detection3DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -57,7 +59,7 @@ class Robot:
         if not self.latched:
             self.info.publish(self.calibration)
         if self.tf:
-            self.tf(self._transform(at))
+            self.tf.publish(TFMessage(transforms=[self._transform(at)]))
         if self.encoding:
             self.depth.publish(stamped(self._depth(at), self.stamp + 0.02))
         boxes = [box_of(PERSON, at, self.rng).tolist() for _ in names]
@@ -102,10 +104,9 @@ def test_results_in_the_frame_of_the_camera(ros, encoding):
 
 
 @pytest.mark.parametrize('encoding', ['16UC1', None], ids=['depth', 'ground'])
-def test_someone_who_stands_has_no_velocity_while_the_robot_drives(ros, encoding):
-    tf2_ros = pytest.importorskip('tf2_ros')
-    ros.start('locator', target_frame='odom')
-    robot = Robot(ros, encoding, tf2_ros.TransformBroadcaster(ros.node).sendTransform)
+def test_someone_who_stands_has_no_velocity_while_the_robot_drives(ros, tf_buffer, encoding):
+    node = ros.start('locator', target_frame='odom')
+    robot = Robot(ros, encoding, ros.publisher('/tf', TFMessage))
     robot.connect()
     for number in range(20):
         boxes, states = robot.see(at := pose(0.05 * number, 0, 0.01 * number))
@@ -114,6 +115,7 @@ def test_someone_who_stands_has_no_velocity_while_the_robot_drives(ros, encoding
         facing_surface(PERSON, at), abs=0.1
     )
     assert np.linalg.norm(xyz(states.twist[0].linear)) < 0.15
+    assert re.search(f'transforms are looked up with [^,\\n]*{tf_buffer}', node.log)
 
     broadcast, robot.tf = robot.tf, None
     robot.publish(pose(), ['7'])

@@ -1,29 +1,36 @@
-"""Transforms, on real tf2."""
+"""Transforms over DDS, in the builtin tree and in tf2."""
 
+import importlib.util
+import math
+import time
+
+import numpy as np
 import pytest
 
-pytest.importorskip('tf2_ros')
+pytest.importorskip('rclpy')
 import rclpy
 from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from support.ros import stamped
+from support.ros import TIMEOUT, stamped
 from tf2_msgs.msg import TFMessage
 
 from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import Header
+from mot_ros.nodes.common.tf_buffers import BuiltinBuffer, Tf2Buffer, choose_buffer
 from mot_ros.nodes.common.transforms import Transforms
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def link(parent, child, x, stamp=0):
+def link(parent, child, x, stamp=0, yaw=0):
     transform = stamped(TransformStamped(child_frame_id=child), stamp, parent)
-    transform.transform.translation.x, transform.transform.rotation.w = float(x), 1.0
+    transform.transform.translation.x, turn = float(x), transform.transform.rotation
+    turn.z, turn.w = math.sin(math.radians(yaw) / 2), math.cos(math.radians(yaw) / 2)
     return TFMessage(transforms=[transform])
 
 
 @pytest.fixture
-def listen(ros):
+def listen(ros, tf_buffer):
     nodes, listeners = [], []
 
     def start(namespace='', remappings=()):
@@ -46,6 +53,41 @@ def camera_x(transforms, stamp):
         return transforms.lookup('odom', Header(stamp * 10**9, 'camera')).translation[0]
     except InputError:
         return None
+
+
+def test_tf2_is_chosen_wherever_it_is_installed(monkeypatch):
+    has_tf2 = importlib.util.find_spec('tf2_ros')
+    monkeypatch.delenv('MOT_ROS_TF', raising=False)
+    assert choose_buffer() is (Tf2Buffer if has_tf2 else BuiltinBuffer)
+    for wanted in ['tf3'] if has_tf2 else ['tf3', 'tf2']:
+        monkeypatch.setenv('MOT_ROS_TF', wanted)
+        with pytest.raises(InputError, match='MOT_ROS_TF'):
+            choose_buffer()
+
+
+def test_a_lookup_takes_points_from_the_headers_frame_to_the_target(ros, listen):
+    transforms, tf = listen(), ros.publisher('/tf', TFMessage)
+    ros.publisher('/tf_static', TFMessage, LATCHED).publish(link('base', 'camera', 0.5))
+    links = [('odom', 'base', 0, 10, 60), ('odom', 'base', 4, 14, 180)]
+    links += [('odom', 'dock', -1, 9, 0), ('odom', 'dock', -1, 11, 0)]
+    ros.wait(lambda: camera_x(transforms, 10), lambda: tf.publish(link(*links[0])))
+    for entry in links[1:]:
+        tf.publish(link(*entry))
+
+    def ahead(target, source, stamp):
+        """Where the point 2 m ahead of `source` is."""
+        pose = transforms.lookup(target, Header(stamp * 10**9, source), time.monotonic() + TIMEOUT)
+        return pose.from_camera(np.array([2.0, 0, 0]))
+
+    # At 11 s, the base is at x = 1 and looks along y.
+    assert ahead('dock', 'camera', 11) == pytest.approx([2, 2.5, 0])
+    assert ahead('odom', 'camera', 11) == pytest.approx([1, 2.5, 0])
+    assert ahead('camera', 'odom', 11) == pytest.approx([-0.5, -1, 0])
+    assert ahead('odom', 'camera', 0) == pytest.approx([1.5, 0, 0])
+    assert ahead('dock', 'camera', 0) == pytest.approx([2, 2.5, 0])  # the latest that both have
+    for target, stamp in [('odom', 9), ('odom', 15), ('map', 11)]:
+        with pytest.raises(InputError, match=f"from 'camera' to '{target}' on /tf .*; publish it"):
+            transforms.lookup(target, Header(stamp * 10**9, 'camera'))
 
 
 def test_static_transforms_outlast_a_loop(ros, listen):

@@ -10,15 +10,19 @@ import numpy as np
 import pytest
 
 pytest.importorskip('rclpy')
-from geometry_msgs.msg import PoseStamped
-from rclpy.time import Time
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import MultiDOFJointState, PointCloud2
+from support import ROOT
 from support.ros import hypothesis, ids, seconds, stamped
 from support.sensors import write_scene
+from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3D, Detection3DArray
 
 from mot_ros.cli import main
+from mot_ros.configuration.launch_plan import plan_stack
 from mot_ros.messages.ranges import cloud_fields
+from mot_ros.nodes.common.tf_buffers import choose_buffer
 
 
 def people(stamp, *places):
@@ -83,12 +87,27 @@ def test_a_track_counts_as_one_among_boxes_without_ids(ros):
     assert [entry.bbox.center.position.x for entry in objects[-1].detections] == [0]
 
 
-@pytest.mark.parametrize(('sensor', 'tf_delay'), [('depth', 0), ('scan', 3)])
-def test_lock_step_equals_offline(ros, tmp_path, sensor, tf_delay):
+def replay_by_launch(ros, bag, given):
     pytest.importorskip('launch_ros')
-    pytest.importorskip('tf2_ros')
     if not shutil.which('ros2'):
         pytest.skip('needs the ros2 command')
+    arguments = [f'{name}:={value}' for name, value in (given | {'bag': bag}).items()]
+    launch = ros.run(['ros2', 'launch', 'mot_ros', 'replay.launch.py', *arguments])
+    for stage in ('process started', 'waiting for subscribers'):
+        ros.wait(lambda stage=stage: stage in launch.log)
+
+
+def replay_by_plan(ros, bag, given):
+    """The nodes that replay.launch.py would start, for machines without launch."""
+    given = given | {'source': str(bag), 'use_sim_time': 'true', 'lockstep': 'true'}
+    for plan in plan_stack(given, ROOT / 'config' / 'tracking.yaml', play=True):
+        rules = [word for rule in plan.remappings.items() for word in ('-r', ':='.join(rule))]
+        ros.start(plan.name, *rules, **plan.values)
+
+
+@pytest.mark.parametrize(('sensor', 'tf_delay'), [('depth', 0), ('scan', 3)])
+@pytest.mark.parametrize('replay', [replay_by_plan, replay_by_launch])
+def test_lock_step_equals_offline(ros, tmp_path, tf_buffer, replay, sensor, tf_delay):
     bag, out = write_scene(tmp_path / 'bag', sensor, tf_delay=tf_delay), tmp_path / 'out.jsonl'
     given = {sensor: f'/{sensor}/data', 'camera_info': '/camera/info', 'target_frame': 'odom'}
     given |= {'depth_info': '/depth/info'} if sensor == 'depth' else {}
@@ -96,11 +115,7 @@ def test_lock_step_equals_offline(ros, tmp_path, sensor, tf_delay):
     assert main(['track', str(bag), *flags, '--world', '-o', str(out)]) == 0
 
     objects = ros.collect('objects', Detection3DArray)
-    given |= {'bag': bag, 'detections': '/boxes', 'world': 'true', 'namespace': ros.namespace}
-    arguments = [f'{name}:={value}' for name, value in given.items()]
-    launch = ros.run(['ros2', 'launch', 'mot_ros', 'replay.launch.py', *arguments])
-    for stage in ('process started', 'waiting for subscribers'):
-        ros.wait(lambda stage=stage: stage in launch.log)
+    replay(ros, bag, given | {'detections': '/boxes', 'world': 'true', 'namespace': ros.namespace})
     ros.wait(lambda: objects)
     ros.wait(lambda: len(objects) == 20)
     for message, line in zip(objects, out.read_text().splitlines(), strict=True):
@@ -145,26 +160,37 @@ def test_a_source_that_fails_silences_obstacles_unless_it_is_optional(ros):
     ros.wait(lambda: seconds(clouds[-1]) == last)
 
 
-def test_objects_and_the_target_get_frames(ros):
-    tf2_ros = pytest.importorskip('tf2_ros')
+def test_objects_and_the_target_get_frames(ros, tf_buffer):
     ros.start('world', target_frame='odom', publish_tf=True, max_tf_frames=2, follow='3')
-    buffer = tf2_ros.Buffer()
-    listener, source = (
-        tf2_ros.TransformListener(buffer, ros.node),
-        ros.publisher('sightings', Detection3DArray),
-    )
+    tf, source = ros.collect('/tf', TFMessage), ros.publisher('sightings', Detection3DArray)
     stamps = itertools.count(100, 0.1)
     ros.wait(
-        lambda: buffer.can_transform('odom', 'target', Time()),
+        lambda: tf and 'target' in [link.child_frame_id for link in tf[-1].transforms],
         lambda: source.publish(people(next(stamps), (0, 2), (4, 0), (0, -3))),
     )
-    places = {
-        frame: buffer.lookup_transform('odom', frame, Time()).transform.translation
-        for frame in ('object_2', 'target')
-    }
-    assert (places['object_2'].x, places['target'].y) == pytest.approx((4, -3))
-    assert 'object_3' not in buffer.all_frames_as_string()
-    listener.unregister()
+    links, buffer = [link for message in tf for link in message.transforms], choose_buffer()('/tf')
+    for link in links:
+        buffer.add(link, is_static=False)
+    assert buffer.lookup('odom', 'object_2', 0).translation[0] == pytest.approx(4)
+    assert buffer.lookup('odom', 'target', 0).translation[1] == pytest.approx(-3)
+    assert 'object_3' not in {link.child_frame_id for link in links}
+
+
+def test_a_source_is_brought_into_the_target_frame(ros, tf_buffer):
+    ros.start('world', target_frame='odom')
+    mount = stamped(TransformStamped(child_frame_id='lidar'), 0, 'odom')
+    shift, turn = mount.transform.translation, mount.transform.rotation
+    shift.x, turn.z, turn.w = 1.0, 0.5**0.5, 0.5**0.5  # it looks to the left
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    ros.publisher('/tf_static', TFMessage, latched).publish(TFMessage(transforms=[mount]))
+    source, stamps = ros.publisher('sightings', Detection3DArray), itertools.count(100, 0.1)
+    objects = ros.collect('objects', Detection3DArray)
+    ros.wait(
+        lambda: objects and objects[-1].detections,
+        lambda: source.publish(stamped(people(0, (3, 0)), next(stamps), 'lidar')),
+    )
+    centre = objects[-1].detections[0].bbox.center.position
+    assert (centre.x, centre.y) == pytest.approx((1, 3), abs=0.01)
 
 
 def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros):

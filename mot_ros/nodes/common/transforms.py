@@ -1,4 +1,4 @@
-"""Poses from tf2, which is imported only when one is needed."""
+"""Poses from tf, whose packages are imported only when one is needed."""
 
 import threading
 import time
@@ -7,13 +7,14 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.time import Time
 
 from mot_ros.core.clock import has_restarted
-from mot_ros.core.errors import InputError, one_line
+from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
 from mot_ros.messages.detections import Header
 from mot_ros.nodes.common.receiver import Receiver
+from mot_ros.nodes.common.tf_buffers import TransformBuffer, choose_buffer
+from mot_ros.recordings.bags.tf_tree import NoTransformError
 
 _PATIENCE = 0.2  # seconds from a message's arrival, so that waiting never adds up
 _POLL = 0.005  # seconds between lookups
@@ -39,10 +40,11 @@ class Transforms:
             if self._trees:
                 return
             *nearer, last = _candidate_topics(self._node)
+            self._kind = choose_buffer()
             try:
-                self._trees = {**dict.fromkeys(nearer), last: _Tree(self._node, last)}
+                self._trees = {**dict.fromkeys(nearer), last: _Tree(self._node, last, self._kind)}
             except ImportError as error:
-                raise InputError(f'transforms need tf2_ros ({error}); install it') from None
+                raise InputError(f'transforms need tf2_msgs ({error}); install it') from None
             if nearer:
                 steady = Clock(clock_type=ClockType.STEADY_TIME)
                 self._timer = self._node.create_timer(_SEARCH_PERIOD, self._search, clock=steady)
@@ -53,19 +55,15 @@ class Transforms:
         if source == target:
             return Pose()
         self.listen()
-        from tf2_ros import TransformException
-
-        stamp = Time(nanoseconds=max(header.nanoseconds, 0))
         while True:
             tree = self._tree_with(source, target)
             try:
-                found = tree.buffer.lookup_transform(target, source, stamp)
-                return Pose.from_message(found.transform)
-            except TransformException as error:
+                return tree.buffer.lookup(target, source, max(header.nanoseconds, 0))
+            except NoTransformError as error:
                 if time.monotonic() > arrival + _PATIENCE:
                     raise InputError(
                         f"no transform from '{source}' to '{target}' on {tree.topic} "
-                        f'({one_line(error)}); {self._way_out(tree)}'
+                        f'({error.cause}); {self._way_out(tree)}'
                     ) from None
             time.sleep(_POLL)
 
@@ -88,7 +86,7 @@ class Transforms:
     def _search(self) -> None:
         for topic in [topic for topic, tree in self._trees.items() if tree is None]:
             if self._node.count_publishers(topic) or self._node.count_publishers(f'{topic}_static'):
-                self._trees[topic] = _Tree(self._node, topic)
+                self._trees[topic] = _Tree(self._node, topic, self._kind)
 
     def _tree_with(self, *frames: str) -> '_Tree':
         """The nearest tree that has the most of these frames."""
@@ -109,14 +107,13 @@ class Transforms:
 
 
 class _Tree:
-    """A tf topic and its static twin, in a tf2 buffer."""
+    """A tf topic and its static twin, in a buffer."""
 
-    def __init__(self, node: Node, topic: str) -> None:
+    def __init__(self, node: Node, topic: str, kind: type[TransformBuffer]) -> None:
         from tf2_msgs.msg import TFMessage
-        from tf2_ros import Buffer
 
         self.topic = node.resolve_topic_name(topic)
-        self.buffer = Buffer()
+        self.buffer = kind(self.topic)
         self.parents: dict[str, str] = {}
         self.frames: set[str] = set()
         self._static: dict[str, Any] = {}
@@ -136,12 +133,12 @@ class _Tree:
             if has_restarted(seconds - self._latest.get(child, seconds)):
                 self._restart()
             self._latest[child] = seconds
-            self.buffer.set_transform(transform, self.topic)
+            self.buffer.add(transform, is_static=False)
 
     def _add_static(self, message: Any) -> None:
         for transform in message.transforms:
             self._static[self._note(transform)] = transform
-            self.buffer.set_transform_static(transform, self.topic)
+            self.buffer.add(transform, is_static=True)
 
     def _note(self, transform: Any) -> str:
         """Remember the link, and return its child."""
@@ -156,9 +153,9 @@ class _Tree:
         Static transforms are not sent again, and newer releases of tf2 drop them in `clear()`.
         So they are copied into a new buffer.
         """
-        buffer = type(self.buffer)()
+        buffer = type(self.buffer)(self.topic)
         for transform in self._static.values():
-            buffer.set_transform_static(transform, self.topic)
+            buffer.add(transform, is_static=True)
         self.buffer, self._latest = buffer, {}
 
 

@@ -1,0 +1,82 @@
+"""What keeps a node's transforms: tf2 where it is installed, and else the tree that bags use."""
+
+import logging
+import os
+from typing import Any, Protocol
+
+from rclpy.time import Time
+
+from mot_ros.core.errors import InputError, one_line, unknown
+from mot_ros.core.geometry import Pose
+from mot_ros.recordings.bags.tf_tree import NoTransformError, TransformTree
+
+log = logging.getLogger(__name__)
+
+
+class TransformBuffer(Protocol):
+    """One thread adds to it while others look up."""
+
+    def __init__(self, topic: str) -> None:
+        """`topic` is where the transforms come from."""
+
+    def add(self, link: Any, is_static: bool) -> None:
+        """`link` is a TransformStamped."""
+
+    def lookup(self, target: str, source: str, stamp: int) -> Pose:
+        """Where `source` is in `target`, or else a NoTransformError. It never waits.
+
+        The stamp is in nanoseconds, and 0 asks for the latest.
+        """
+
+
+class Tf2Buffer:
+    def __init__(self, topic: str) -> None:
+        from tf2_ros import Buffer, TransformException
+
+        self._topic, self._buffer, self._failure = topic, Buffer(), TransformException
+
+    def add(self, link: Any, is_static: bool) -> None:
+        keep = self._buffer.set_transform_static if is_static else self._buffer.set_transform
+        keep(link, self._topic)
+
+    def lookup(self, target: str, source: str, stamp: int) -> Pose:
+        try:
+            found = self._buffer.lookup_transform(target, source, Time(nanoseconds=stamp))
+        except self._failure as error:
+            raise NoTransformError(one_line(error)) from None
+        return Pose.from_message(found.transform)
+
+
+class BuiltinBuffer:
+    def __init__(self, topic: str) -> None:
+        self._tree = TransformTree()
+
+    def add(self, link: Any, is_static: bool) -> None:
+        t, q, time = link.transform.translation, link.transform.rotation, link.header.stamp
+        pose = t.x, t.y, t.z, q.x, q.y, q.z, q.w
+        stamp = None if is_static else time.sec * 10**9 + time.nanosec
+        self._tree.add(link.header.frame_id, link.child_frame_id, pose, stamp)
+
+    def lookup(self, target: str, source: str, stamp: int) -> Pose:
+        matrix = self._tree.lookup(target, source, stamp)
+        return Pose(matrix[:3, :3], matrix[:3, 3])
+
+
+def choose_buffer() -> type[TransformBuffer]:
+    """Logs the choice. MOT_ROS_TF forces one, so that both can be tested on one machine."""
+    wanted = os.environ.get('MOT_ROS_TF', '')
+    if wanted not in ('', 'tf2', 'builtin'):
+        raise unknown('MOT_ROS_TF', wanted, ['tf2', 'builtin'])
+    reason = 'MOT_ROS_TF says so'
+    if wanted != 'builtin':
+        try:
+            from tf2_ros import Buffer  # noqa: F401
+        except ImportError as error:
+            reason = f'tf2_ros does not load ({one_line(error)})'
+        else:
+            log.info('transforms are looked up with tf2')
+            return Tf2Buffer
+    if wanted == 'tf2':
+        raise InputError(f'{reason}; install it, or unset MOT_ROS_TF')
+    log.info("transforms are looked up with mot_ros's builtin tree, as %s", reason)
+    return BuiltinBuffer
