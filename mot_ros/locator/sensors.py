@@ -17,7 +17,7 @@ from mot_ros.messages.ranges import cloud_fields, depth_to_metres, scan_points
 SENSORS = 'depth', 'points', 'scan'  # the locator's inputs, in the order of preference
 TOPICS = 'camera_info', 'depth', 'depth_info', 'points', 'scan'
 _OPTICAL_IN_BODY = Pose(np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0.0]]))
-_LEAST_READINGS = 0.01  # the share of a working depth camera's pixels
+LEAST_DEPTH_READINGS = 0.01  # the share of a working depth camera's pixels
 _BLIND = 'it has no readings at all, so the sensor counts as failed; check that nothing covers it'
 
 # Where the header's frame is in the named one, at the header's stamp. It may raise an InputError.
@@ -37,6 +37,12 @@ def no_reading(gap: float | None) -> str:
         f'its nearest stamp is {abs(gap):.2f} s {"after" if gap > 0 else "before"} that of the '
         "tracks; put the sensor on the camera's clock, or raise depth_tolerance"
     )
+
+
+def require_readings(ranges: Array, least_share: float = 0.0) -> None:
+    """Infinity says that nothing is in range. Zero and NaN say nothing."""
+    if np.count_nonzero(ranges > 0) <= least_share * ranges.size:
+        raise InputError(_BLIND)
 
 
 def choose_range(given: Mapping[str, Any], form: str = '--{}') -> str:
@@ -99,10 +105,7 @@ class Rig(NamedTuple):
         if sensor == 'depth':
             return self._depth(header, depth_to_metres(message), depth_info)
         points = scan_points(message) if sensor == 'scan' else cloud_fields(message).reshape(-1, 3)
-        # Infinity says that nothing is in range. Zero and NaN say nothing.
-        values = np.asarray(message.ranges, float) if sensor == 'scan' else np.abs(points)
-        if not (values > 0).any():
-            raise InputError(_BLIND)
+        require_readings(np.asarray(message.ranges, float) if sensor == 'scan' else np.abs(points))
         found = Points.of_cloud(points, self._place(header), self.camera, sensor == 'scan')
         return replace(found, age=self.header.seconds - header.seconds)
 
@@ -111,8 +114,7 @@ class Rig(NamedTuple):
         return _OPTICAL_IN_BODY if self.has_body_axes else Pose()
 
     def _depth(self, header: Header, metres: Array, depth_info: Any) -> Ranges:
-        if np.count_nonzero(metres[::2, ::2] > 0) <= _LEAST_READINGS * metres.size / 4:
-            raise InputError(_BLIND)
+        require_readings(metres[::2, ::2], LEAST_DEPTH_READINGS)
         if depth_info is None and not self._is_own(header):
             raise InputError(
                 f"depth is in the frame '{header.frame_id}' and the tracks in "

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
 import numpy as np
 
 from mot_ros.core.types import Array
@@ -51,6 +55,13 @@ def _count_up(counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
 
 
+class Target(NamedTuple):
+    id: int
+    class_id: Hashable
+    position: Array
+    yaw: float  # away from the robot, so that as a goal it has the robot face the object
+
+
 class Follower:
     """Stays with one object: that with the ID `wanted`, or the nearest of the class `wanted`."""
 
@@ -69,3 +80,14 @@ class Follower:
                 self.id = int(objects.ids[rows[distances.argmin()]])
         ids = np.where(in_sight | (objects.unseen <= patience), objects.ids, -1).tolist()
         return ids.index(self.id) if self.id in ids else None
+
+    def target(self, objects: Objects, robot: Array, patience: float) -> Target | None:
+        """What `target_pose` holds, or None while it is silent."""
+        if (row := self.find(objects, robot, patience)) is None:
+            return None
+        # A robot that chased the prediction would run into someone who has stopped unseen.
+        place = objects.positions[row]
+        if objects.states[row] == REMEMBERED and objects.last_positions is not None:
+            place = objects.last_positions[row]
+        x, y, _ = place - robot
+        return Target(int(objects.ids[row]), objects.class_ids[row], place, math.atan2(y, x))

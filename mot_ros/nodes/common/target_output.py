@@ -10,7 +10,6 @@ from mot_ros.messages.detections import Header
 from mot_ros.nodes.common.base import ProcessingNode
 from mot_ros.world import Objects
 from mot_ros.world.navigation import Follower
-from mot_ros.world.types import REMEMBERED
 
 log = logging.getLogger(__name__)
 
@@ -30,25 +29,19 @@ class TargetOutput:
         self, header: Header, objects: Objects, robot: Array, patience: float
     ) -> PoseStamped | None:
         follower, before = self.follower, self.state
-        if (row := follower.find(objects, robot, patience)) is None:
+        if (found := follower.target(objects, robot, patience)) is None:
             if before == 'following':
                 self.state = 'searching'
                 log.warning('follow: lost object %d; searching, and taking no other', follower.id)
             return None
-        # A robot that chased the prediction would run into someone who has stopped unseen.
-        place = objects.positions[row]
-        if objects.states[row] == REMEMBERED and objects.last_positions is not None:
-            place = objects.last_positions[row]
-        x, y, _ = place - robot
         if before != 'following':
             self.state, again = 'following', ' again' * (before == 'searching')
-            name, distance = objects.class_ids[row], math.hypot(x, y)
-            log.info('follow: following %s %d%s, %.1f m away', name, follower.id, again, distance)
+            name, distance = found.class_id, math.hypot(*(found.position - robot)[:2])
+            log.info('follow: following %s %d%s, %.1f m away', name, found.id, again, distance)
         target = PoseStamped()
         header.fill(target.header)
         position, turn = target.pose.position, target.pose.orientation
-        position.x, position.y, position.z = place.tolist()
-        half = math.atan2(y, x) / 2  # as a goal, it has the robot face the object
-        turn.z, turn.w = math.sin(half), math.cos(half)
+        position.x, position.y, position.z = found.position.tolist()
+        turn.z, turn.w = math.sin(found.yaw / 2), math.cos(found.yaw / 2)
         self._publisher.publish(target)
         return target
