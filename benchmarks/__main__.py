@@ -19,7 +19,8 @@ PARTS = {
     'delay': 'HOTA as a subscriber experiences it, and its plot',
     'following': 'the cost of live_tracks, offline and in real nodes',
     'world': 'objects in metres, from depth, lidar and several cameras',
-    'encounters': 'a simulated robot that stops for obstacles, in a closed loop',
+    'encounters': 'a simulated robot that stops for obstacles, and passes what is beside its way',
+    'follow': 'a simulated robot that follows someone',
     'speed': 'time and memory, as ratios to the peers',
     'int8': "int8 beside Ultralytics' OpenVINO export, for a frame and for whole videos",
     'detectors': 'HOTA and time of the named detectors, and of int8 by day and by night',
@@ -43,6 +44,11 @@ def main() -> None:
         default=os.environ.get('MOT_ROS_SHARED', ROOT.parent / 'shared'),
         help='the folder of data/ and models/ that docs/benchmarks.md describes',
     )
+    simulated = parser.add_argument_group('for encounters and follow')
+    simulated.add_argument('--real', action='store_true', help='with the real networks')
+    simulated.add_argument('--runs', type=int, help='how many scenes of each kind')
+    simulated.add_argument('--first-seed', type=int, default=0, help='develop below 10,000')
+    simulated.add_argument('--jobs', type=int, default=os.cpu_count(), help='processes')
     options = parser.parse_args()
     os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
     os.environ['ROS_DOMAIN_ID'] = str(20 + os.getpid() % 80)
@@ -53,7 +59,8 @@ def main() -> None:
             os.environ.setdefault(name, str(ROOT / 'config' / 'fastdds.xml'))
     try:
         for part in options.parts:
-            importlib.import_module(f'benchmarks.{part}').run(options.shared.resolve())
+            run = importlib.import_module(f'benchmarks.{part}').run
+            run(options if part in ('encounters', 'follow') else options.shared.resolve())
     except InputError as error:
         sys.exit(f'error: {error}')
 

@@ -1,4 +1,4 @@
-"""Plays a video through the real nodes, as four processes, and writes what they draw."""
+"""Runs the real nodes on a video, or on a simulated robot, and writes what they see."""
 
 import argparse
 import logging
@@ -35,6 +35,7 @@ from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM
 
 SAMPLE_FRAMES = 300
 LAST_FRAME_TIMEOUT = 10.0
+FOLLOW_SEED = 1
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -49,7 +50,14 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument('--algorithm', choices=ALGORITHMS, default=DEFAULT_ALGORITHM)
     parser.add_argument('--model', default='yolov8n')
     parser.add_argument('--classes', default='', help='such as person,car; default: all')
-    return parser.parse_args()
+    parser.add_argument('--follow', action='store_true', help='a simulated robot follows someone')
+    parser.add_argument('--seed', type=int, default=FOLLOW_SEED, help='the scene of --follow')
+    options = parser.parse_args()
+    if options.follow and options.video:
+        parser.error('--follow renders its own scene; leave out the video')
+    if options.seed < 0 or (options.frames or 0) < 0:
+        parser.error('--seed and --frames must not be negative')
+    return options
 
 
 @contextmanager
@@ -146,6 +154,18 @@ def demo(options: argparse.Namespace) -> None:
     print(f'Annotated video: {options.output.resolve()}')
 
 
+def follow(options: argparse.Namespace) -> None:
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # simulation/ is not installed
+    from simulation.demo import follow_someone
+
+    if not is_video(options.output):
+        raise InputError('--output must end in .mp4 or .avi')
+    check_output(options.output, [])
+    values = {name: getattr(options, name) for name in ('model', 'algorithm', 'classes')}
+    print(follow_someone(options.seed, options.output, options.frames or 0, values))
+    print(f'Video: {options.output.resolve()}')
+
+
 def main() -> None:
     options = parse_arguments()
     logging.basicConfig(level=logging.INFO, format='%(message)s')
@@ -159,7 +179,7 @@ def main() -> None:
         signal.signal(number, signal.default_int_handler)
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
-        demo(options)
+        (follow if options.follow else demo)(options)
     except InputError as error:
         sys.exit(f'error: {error}')
     except KeyboardInterrupt:

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from support.depth_scenes import pose
+from support.robot import CAMERA
 
-from benchmarks.simulation import CAMERA
 from mot_ros.core.types import Detections
 from mot_ros.locator import Locator
 from mot_ros.locator.ranges import DepthImage

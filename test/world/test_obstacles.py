@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.robot import CAMERA, LEVEL, RADIUS, Robot
 
-from benchmarks.simulation import CAMERA, RADIUS, Robot, Setup
 from mot_ros.core.geometry import Pose
 from mot_ros.core.types import Detections
 from mot_ros.locator import Locator, LocatorParams
 from mot_ros.locator.ranges import DepthImage
-from mot_ros.locator.sensors import Rig
 from mot_ros.messages.detections import NO_POSE, BoxArray, Header
 from mot_ros.world import Sightings, WorldParams, WorldTracker
 from mot_ros.world.navigation import Follower, obstacles
@@ -29,7 +28,7 @@ def nearest(step, place=(0, 0)):
 
 def locate(box, name='person', **params):
     tracks = BoxArray(Header(1), Detections([box], [0.9], [name]), ['1'], [NO_POSE])
-    pose = Robot(Setup()).lookup('odom', Header(1, 'camera'))
+    pose = LEVEL
     return Locator(LocatorParams(**params)).locate(tracks, CAMERA, pose, on_ground=True)
 
 
@@ -39,16 +38,16 @@ def locate(box, name='person', **params):
     ids=['stands', 'walks up', 'crosses'],
 )
 def test_someone_whose_feet_are_below_the_picture(path):
-    steps, follower = play(Robot(Setup()), path, 3), Follower('person')
+    steps, follower = play(Robot(), path, 3), Follower('person')
     assert all(0.3 < nearest(step) < min(NEAREST_GROUND, 0.9) for step in steps[22:])
-    assert steps[-1].located.fix.unranged == 1
+    assert steps[-1].located.unranged == 1
     assert {follower.find(step.objects, np.zeros(3), 0) for step in steps[2:]} == {0}
     assert {number for step in steps for number in step.objects.ids} == {1}
 
 
 @pytest.mark.parametrize('start', [0.6, 2.5])
 def test_someone_nearer_than_the_least_range_is_not_at_the_wall(start):
-    robot = Robot(Setup('depth', least_range=0.8, wall=3))
+    robot = Robot('depth', least_range=0.8, wall_x=3)
     steps = play(robot, lambda t: [max(start - t, 0.6), 0], 3)
     assert all(nearest(step) < 0.6 and step.cloud[:, 0].max() < 1.5 for step in steps[24:])
     assert steps[-1].objects.sizes[0, 1] < 0.8
@@ -56,8 +55,8 @@ def test_someone_nearer_than_the_least_range_is_not_at_the_wall(start):
 
 @pytest.mark.parametrize('sensor', ['depth', 'points', 'scan'])
 def test_nothing_in_range_is_not_blindness(sensor):
-    step = play(Robot(Setup(sensor, max_range=0.5)), lambda t: [8, 0], 1)[-1]
-    assert step.located.fix.unranged == 1 and 4 < nearest(step) < 8
+    step = play(Robot(sensor, max_range=0.5), lambda t: [8, 0], 1)[-1]
+    assert step.located.unranged == 1 and 4 < nearest(step) < 8
 
 
 def test_something_narrow_below_the_picture_is_no_farther_than_the_nearest_ground():
@@ -79,17 +78,17 @@ def test_what_hangs_overhead_is_no_obstacle_unless_its_height_is_unknown():
 
 
 @pytest.mark.parametrize('y', [0, 0.55])
-@pytest.mark.parametrize('setup', [Setup(), Setup('depth'), Setup('depth', max_range=3)])
+@pytest.mark.parametrize('setup', [{}, {'sensor': 'depth'}, {'sensor': 'depth', 'max_range': 3}])
 @pytest.mark.parametrize('speed', [1.2, np.inf], ids=['walks off', 'vanishes'])
 def test_the_way_is_free_soon_after_someone_has_left(setup, y, speed):
-    robot = Robot(setup)
+    robot = Robot(**setup)
     assert nearest(play(robot, lambda t: [2, y], 1.5)[-1], (2, y)) < 0.3
     steps = play(robot, lambda t: [2, y + min(speed * (t + 0.1), 50)], 4.5)
     assert nearest(steps[-1], (2, y)) > 1
 
 
 def test_the_last_seen_place_of_a_walker_is_covered_as_well_as_the_way_on():
-    robot = Robot(Setup('depth'))
+    robot = Robot('depth')
     play(robot, lambda t: [2 + 0.8 * t, 0], 2)
     for step in play(robot, lambda t: [3.6, 0], 2, missed=[0]):
         assert list(step.objects.obstacles.states) == ['remembered']
@@ -100,14 +99,14 @@ def test_the_last_seen_place_of_a_walker_is_covered_as_well_as_the_way_on():
 @pytest.mark.parametrize('sensor', ['ground', 'depth', 'scan'])
 @pytest.mark.parametrize('quarter_turns', [1, 2, 3])
 def test_a_camera_may_lie_on_its_side_or_head(sensor, quarter_turns):
-    robot = Robot(Setup(sensor, roll=quarter_turns * np.pi / 2))
+    robot = Robot(sensor, roll=quarter_turns * np.pi / 2)
     objects = play(robot, lambda t: [6, 0.8], 1)[-1].objects
     assert objects.positions[0] == pytest.approx([6, 0.8, 0.85], abs=0.35)
     assert objects.sizes[0, 1:] == pytest.approx([2 * RADIUS, 1.7], abs=0.15)
 
 
 def test_someone_half_hidden_keeps_their_own_depth():
-    robot = Robot(Setup('depth', height=1))
+    robot = Robot('depth', height=1)
     for step in play(robot, lambda t: [[3, 0.25 - 0.06 * min(t, 2)], [4.2, -0.1]], 3)[5:]:
         assert sorted(step.objects.positions[:, 0]) == pytest.approx([3, 4.2], abs=0.2)
         assert not step.objects.velocities.any()
@@ -122,16 +121,14 @@ def test_someone_almost_hidden_does_not_take_the_depth_of_the_one_in_front():
 
 
 def test_an_old_sweep_is_searched_where_the_track_then_was():
-    robot, locator = Robot(Setup('points')), Locator()
+    robot, locator = Robot('points'), Locator()
     for number in range(16):
         age, y = 0.4 * (number > 9), 1.5 * (number / 10 - 1)
         robot.see([4, y - 1.5 * age])
-        header = Header((10 + number) * 10**8, 'camera')
-        rig = Rig(header, CAMERA, robot.lookup, 'odom')
-        sweep = replace(rig.ranges(robot.reading('points', header, 0)), age=age)
-        robot.see([4, y])
-        tracks = BoxArray(header, Detections(robot.boxes(), [0.9], ['person']), ['1'], [NO_POSE])
-        assert not locator.locate(tracks, CAMERA, rig.pose(), sweep).unranged
+        sweep = replace(robot.ranges(), age=age)
+        boxes = robot.see([4, y]).detections.boxes
+        tracks = BoxArray(Header((10 + number) * 10**8), boxes, ['1'], [NO_POSE])
+        assert not locator.locate(tracks, CAMERA, LEVEL, sweep).unranged
 
 
 def test_an_object_leaves_obstacles_before_it_is_forgotten():
@@ -184,13 +181,11 @@ def test_a_source_whose_scores_are_all_low_has_objects_too(score):
 
 def test_a_box_that_ends_near_the_lower_edge_is_not_taken_to_show_feet():
     assert locate([170, 0, 470, 460]).sightings.positions[0, 0] < 0.8
-    robot, locator = Robot(Setup()), Locator()
+    locator = Locator()
     for number, bottom in enumerate([480, 478, 435]):  # as a live track's box wavers
         boxes = Detections([[200, 0, 420, bottom]], [0.9], ['person'])
         tracks = BoxArray(Header((10 + number) * 10**8), boxes, ['1'], [NO_POSE])
-        assert locator.locate(
-            tracks, CAMERA, robot.lookup('', Header(1, 'camera')), on_ground=True
-        ).unranged
+        assert locator.locate(tracks, CAMERA, LEVEL, on_ground=True).unranged
 
 
 @pytest.mark.parametrize(
@@ -200,7 +195,7 @@ def test_a_wall_is_not_taken_for_something_before_it(hole, bottom):
     depth = np.full((480, 640), 3.0)
     depth[100:bottom, 265:375] = hole  # too dark to read, or seen right through
     boxes = Detections([[250, 100, 390, bottom]], [0.9], ['chair'])
-    pose = Robot(Setup()).lookup('odom', Header(1, 'camera'))
+    pose = LEVEL
     depth[332:] = np.minimum(3, 0.6 * CAMERA.focal_length / np.arange(92, 240))[:, None]
     fix = Locator().locate(
         BoxArray(Header(1), boxes, ['1'], [NO_POSE]), CAMERA, pose, DepthImage(depth, CAMERA)
@@ -212,7 +207,7 @@ def test_someone_far_away_does_not_take_the_depth_of_what_passes_before_them():
     depth = np.full((480, 640), 7.0)
     depth[:, 200:450] = 1.2
     boxes = Detections([[300, 170, 335, 280]], [0.9], ['person'])
-    pose = Robot(Setup()).lookup('odom', Header(1, 'camera'))
+    pose = LEVEL
     fix = Locator().locate(
         BoxArray(Header(1), boxes, ['1'], [NO_POSE]), CAMERA, pose, DepthImage(depth, CAMERA)
     )

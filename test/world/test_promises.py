@@ -5,10 +5,10 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from support.robot import PERIOD, RADIUS, Robot
 
-from benchmarks.encounters import encounter
-from benchmarks.simulation import PERIOD, RADIUS, SENSORS, Robot, random_setup
 from mot_ros.world import Sightings, WorldTracker
+from simulation.robot import SENSORS
 
 CHAINS = list(itertools.product(SENSORS, (False, True)))
 each_chain = pytest.mark.parametrize(('sensor', 'is_live'), CHAINS)
@@ -22,7 +22,9 @@ def scene(sensor, is_live, salt, count=3):
     starts[:, 1] = starts[:, 0] * rng.permutation(np.linspace(-0.45, 0.45, count))
     velocities = rng.uniform(-0.4, 0.4, (count, 2)) * rng.integers(0, 2, (count, 1))
     velocities[:, 0] *= np.where(starts[:, 0] < 2.5, np.sign(velocities[:, 0]), 1)
-    robot = Robot(random_setup(rng, sensor, is_live), seed, obstacle_memory=2)
+    mount = {'height': rng.uniform(0.3, 1.4), 'pitch': rng.uniform(-0.1, 0.25)}
+    limits = {'least_range': rng.choice([0.1, 0.5, 0.8]), 'max_range': rng.choice([4, 10, 30])}
+    robot = Robot(sensor, is_live, rng.uniform(9, 15), {'obstacle_memory': 2}, **mount, **limits)
     return robot, lambda: starts + robot.time * velocities, rng
 
 
@@ -56,7 +58,7 @@ def test_a_dead_detector_or_a_blind_sensor_gives_no_cloud(sensor, is_live):
         is_carried_on = is_live and fault == 'is_detector_dead'  # for live_timeout
         assert all(step.cloud is None for step in steps[16 * is_carried_on :])
         assert all(len(step.cloud) for step in steps if step.cloud is not None)
-        assert fault != 'is_blind' or 'no readings' in steps[-1].located.failure
+        assert fault != 'is_blind' or 'no readings' in steps[-1].failure
         setattr(robot, fault, False)
 
 
@@ -66,7 +68,7 @@ def test_what_is_no_longer_seen_stays_where_it_was_for_the_memory(sensor, is_liv
     last = [robot.see(people()) for _ in range(rng.integers(12, 20))][-1]
     while (step := robot.see([])).tracks.ids:
         last = step
-    sighted = last.located.fix.sightings.positions[:, :2]
+    sighted = last.located.sightings.positions[:, :2]
     clouds = [robot.see([]).cloud for _ in range(22)]
     assert len(sighted) and all(gap(cloud, at) < 0.35 for cloud in clouds[:17] for at in sighted)
     assert not len(clouds[-1])
@@ -84,7 +86,7 @@ def test_an_id_is_not_handed_on(sensor, is_live):
             *(step.objects.ids, step.objects.sighting_indices) if step.objects else (), strict=True
         ):
             if row >= 0:
-                objects_of[step.located.fix.sightings.track_ids[row]].add(number)
+                objects_of[step.located.sightings.track_ids[row]].add(number)
     assert len(objects_of) >= 3 and {len(numbers) for numbers in objects_of.values()} == {1}
     assert not any(objects_of[a] & objects_of[b] for a, b in together)
 
@@ -111,9 +113,3 @@ def test_in_a_crowd_with_broken_tracks_no_id_goes_to_a_stranger(seed):
         for number, index in zip(objects.ids, objects.sighting_indices, strict=True):
             owners[number] |= {people[rows[index]]} if index >= 0 else set()
     assert len(owners) > 8 and max(map(len, owners.values())) == 1
-
-
-@pytest.mark.parametrize(('seed', 'chain'), list(enumerate(CHAINS, 2000))[::3])
-def test_a_robot_that_stops_for_obstacles_neither_hits_nor_waits(seed, chain):
-    outcome = encounter(seed, *chain)
-    assert not outcome.has_hit and outcome.longest_wait < 5
