@@ -1,1 +1,1 @@
-"""Measures mot_ros beside its peers: `scripts/run python -m benchmarks --help`."""
+"""Measures mot_ros beside its peers: `scripts/run python3 -m benchmarks --help`."""

@@ -34,7 +34,7 @@ PARTS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog='python -m benchmarks', description=__doc__)
+    parser = argparse.ArgumentParser(prog='python3 -m benchmarks', description=__doc__)
     parser.add_argument(
         'parts', nargs='+', choices=PARTS, help='; '.join(f'{k}: {v}' for k, v in PARTS.items())
     )

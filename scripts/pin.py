@@ -7,7 +7,7 @@ from packages import TESTED, name_of
 
 HEADER = """# The versions that were tested together on Python 3.{minor}. To renew them:
 #   export PYTHON=python3.{minor} MOT_ROS_VERSIONS=newest
-#   scripts/test && scripts/run python scripts/pin.py
+#   scripts/test && scripts/run python3 scripts/pin.py
 """
 
 

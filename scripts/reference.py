@@ -29,7 +29,7 @@ them, and of a name that is given twice. `track --params` has no node name, so i
 section that is for one of ours. ROS refuses YAML aliases, empty values and nested lists; `track`
 reads them, and warns.
 
-`scripts/run python scripts/reference.py` writes this page and the YAML files from the code.
+`scripts/run python3 scripts/reference.py` writes this page and the YAML files from the code.
 """
 
 

@@ -36,7 +36,7 @@ def test_the_layout_of_tf_has_the_type_hash_of_upstream():
 
 def test_yaml_files_and_the_reference_equal_the_code():
     for path, text in runpy.run_path(str(ROOT / 'scripts' / 'reference.py'))['files']().items():
-        assert path.read_text() == text, 'run: scripts/run python scripts/reference.py'
+        assert path.read_text() == text, 'run: scripts/run python3 scripts/reference.py'
     page = (ROOT / 'docs' / 'parameters.md').read_text()
     assert all(f'| `{name}` |' in page for group in ALL_GROUPS for name in group.specs())
 

@@ -1,4 +1,4 @@
-"""The offline tools: `python -m mot_ros COMMAND`, or `ros2 run mot_ros mot COMMAND`."""
+"""The offline tools: `python3 -m mot_ros COMMAND`, or `ros2 run mot_ros mot COMMAND`."""
 
 import argparse
 import importlib

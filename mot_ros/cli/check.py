@@ -140,7 +140,7 @@ def _run_detector(options: argparse.Namespace) -> Iterator[Finding]:
     params = DetectorParams.pick(values)
     if params.model in NAMED_MODELS and not NAMED_MODELS[params.model].is_cached():
         yield Finding('provider', working_provider(params))
-        fetch = f'run `python -m mot_ros fetch {params.model}`, and check again'
+        fetch = f'run `python3 -m mot_ros fetch {params.model}`, and check again'
         yield Finding('a frame', f'not timed, as {params.model} is not on this machine', fetch)
         return
     detector, image = Detector(**values), np.full((480, 640, 3), 114, np.uint8)

@@ -69,7 +69,7 @@ class Download:
             with written_whole(path) as partial:
                 partial.write_bytes(data)
             return path
-        command = f'python -m mot_ros fetch {self.name}'.strip()
+        command = f'python3 -m mot_ros fetch {self.name}'.strip()
         raise InputError(
             f'cannot fetch {self.filename} ({"; ".join(failures)}); run `{command}` '
             f"where there is a network, and copy the file to '{path}'"

@@ -160,7 +160,7 @@ def test_the_help_starts_with_three_examples_that_parse(mot, capsys):
     with pytest.raises(SystemExit):
         mot('track', '--help')
     text = capsys.readouterr().out
-    examples = [line.split()[3:] for line in text.splitlines()[:7] if 'python -m' in line]
+    examples = [line.split()[3:] for line in text.splitlines()[:7] if 'python3 -m' in line]
     assert len(examples) == 3 and '--list-parameters' in text and 'track_buffer' not in text
     for example in examples:
         assert 'does not exist' in mot(*example, code=2).err

@@ -80,7 +80,7 @@ def test_sources_are_tried_in_order_and_only_once(server):
 
 
 def test_failure_names_each_cause_and_leaves_nothing(server, tmp_path):
-    with pytest.raises(InputError, match='404.*wrong SHA-256.*python -m mot_ros fetch'):
+    with pytest.raises(InputError, match='404.*wrong SHA-256.*python3 -m mot_ros fetch'):
         from_pages(server, 'missing', 'wrong').fetch()
     assert not list(tmp_path.iterdir())
 
@@ -138,7 +138,7 @@ def test_names_stand_for_checked_files(server, monkeypatch, tmp_path, mot):
     for name, path in files.items():
         serve_as(name, path, server, monkeypatch)
         assert (
-            f'wrong SHA-256); run `python -m mot_ros fetch {name}`'
+            f'wrong SHA-256); run `python3 -m mot_ros fetch {name}`'
             in mot('fetch', name, code=2).err
         )
         serve_as(

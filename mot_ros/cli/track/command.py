@@ -35,11 +35,11 @@ from mot_ros.vision.detection.detector import Detector, DetectorParams
 
 EXAMPLES = """\
 examples:
-  python -m mot_ros track walk.mp4 --classes person -o drawn.mp4
+  python3 -m mot_ros track walk.mp4 --classes person -o drawn.mp4
       Draw the people of a video, each with an ID.
-  python -m mot_ros track my_bag -o tracks.jsonl -o tracks.mcap
+  python3 -m mot_ros track my_bag -o tracks.jsonl -o tracks.mcap
       Track a bag's camera, and write JSON Lines and a bag.
-  python -m mot_ros track my_bag --target-frame odom --world -o objects.jsonl
+  python3 -m mot_ros track my_bag --target-frame odom --world -o objects.jsonl
       Place the objects in metres, by the bag's calibration, depth and tf.
 
 """
