@@ -16,7 +16,7 @@ from mot_ros.core.types import Array
 _CONFIG = yaml.safe_load((Path(__file__).parents[1] / 'config' / 'nav2.yaml').read_text())
 _MONITOR = _CONFIG['collision_monitor']['ros__parameters']
 _SOURCE, _POLYGON = _MONITOR['objects'], _MONITOR['ObjectStop']
-_FOLLOWING = _CONFIG['following_server']['ros__parameters']
+_FOLLOWING = _CONFIG['monitored']['following_server']['ros__parameters']
 STOP_ZONE = np.max(yaml.safe_load(_POLYGON['forward']['points']), axis=0)  # ahead, and aside
 _SPEED = _FOLLOWING['controller']['v_linear_max']
 _TURN_GAIN, _MAX_TURN_RATE = 1.5, 1.0  # a second; rad/s
