@@ -117,10 +117,10 @@ class Tracking:
         if image is not None and self._embedder:
             # A network takes milliseconds a box, so the tracker asks for the boxes that it needs.
             embed, size = partial(_embed, self._embedder, image, upright), image.shape[1::-1]
-        if image is not None and params.needs_camera_motion:
+        if image is not None and (params.needs_camera_motion or self._kind.measures_jerks):
             foreground = boxes.usable() & (boxes.scores >= _FOREGROUND_SCORE)
-            motion = stream.camera_motion(image, upright[foreground])
-        elif params.needs_camera_motion:
+            motion = stream.camera_motion.later(image, upright[foreground])
+        else:
             stream.camera_motion = CameraMotion()
         stream.tracker.params = params
         return stream.tracker.update(

@@ -61,6 +61,7 @@ class TrackerInput:
     """One step's checked input. Embeddings have unit length, or are zero where unknown.
 
     A tracker that `chooses_embeddings` gets `embed`, which returns those of the given rows.
+    One that `measures_jerks` gets no `camera_motion`, and calls `measure_camera_motion` at need.
     """
 
     xyxy: Array
@@ -73,6 +74,7 @@ class TrackerInput:
     followed: Mapping[int, ArrayLike] | None = None
     embed: Callable[[Array], Array] | None = None
     coarse_embeddings: bool = False
+    measure_camera_motion: Callable[[], Array | None] | None = None
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -89,6 +91,7 @@ class Tracker(ABC, Generic[P]):
     Params: ClassVar[type[TrackerParams]]
     takes_followed: ClassVar[bool] = False
     chooses_embeddings: ClassVar[bool] = False
+    measures_jerks: ClassVar[bool] = False
 
     def __init__(self, params: P, ids: Iterator[int] | None = None) -> None:
         self.params = params
@@ -107,7 +110,7 @@ class Tracker(ABC, Generic[P]):
         stamp: float | None = None,
         *,
         embeddings: ArrayLike | Callable[[Array], ArrayLike] | None = None,
-        camera_motion: ArrayLike | None = None,
+        camera_motion: ArrayLike | Callable[[], ArrayLike | None] | None = None,
         image_size: ArrayLike | None = None,
         followed: Mapping[int, ArrayLike] | None = None,
         coarse_embeddings: bool = False,
@@ -117,7 +120,8 @@ class Tracker(ABC, Generic[P]):
         `stamp` is in seconds; without it, frames are 1/30 s apart. `embeddings` has a row for
         each box, or is a function that computes them for the box indices that it is given.
         `coarse_embeddings` says that strangers may get almost equal ones, as with colours.
-        `camera_motion` is the 2 x 3 affine map from the last frame's pixels to these.
+        `camera_motion` is the 2 x 3 affine map from the last frame's pixels to these, or a
+        function that measures it.
         `image_size`, as width and height, tells where objects leave the picture. `followed`
         has, by ID, the xyxy box to which optical flow has carried a track.
         """
@@ -128,7 +132,7 @@ class Tracker(ABC, Generic[P]):
             )
         rows = (detections.usable() & (detections.scores >= self.params.score_floor)).nonzero()[0]
         embed = None if embeddings is None else self._embedder(embeddings, len(detections), rows)
-        motion = None if camera_motion is None else _camera_motion(camera_motion)
+        measure = _camera_motion_source(camera_motion)
         size = None if image_size is None else _image_size(image_size)
         step = self._clock.advance(stamp)
         if step is None:
@@ -138,9 +142,11 @@ class Tracker(ABC, Generic[P]):
         if self.tracks.class_ids.dtype != labels.dtype:  # names and indices must compare
             self.tracks.class_ids = self.tracks.class_ids.astype(object)
             labels = labels.astype(object)
+        motion = measure() if measure and not self.measures_jerks else None
         frame = TrackerInput(
             xyxy, detections.scores[rows], labels, step, None, motion, size, followed
         )
+        frame.measure_camera_motion = measure
         if self.chooses_embeddings:
             frame.embed, frame.coarse_embeddings = embed, coarse_embeddings
         elif embed and self.params.needs_embeddings:
@@ -290,8 +296,19 @@ def _image_size(image_size: ArrayLike) -> Array:
     return size
 
 
-def _camera_motion(camera_motion: ArrayLike) -> Array | None:
+def _camera_motion_source(
+    camera_motion: ArrayLike | Callable[[], ArrayLike | None] | None,
+) -> Callable[[], Array | None] | None:
+    if callable(camera_motion):
+        return lambda: _camera_motion(camera_motion())
+    affine = _camera_motion(camera_motion)
+    return None if affine is None else lambda: affine
+
+
+def _camera_motion(camera_motion: ArrayLike | None) -> Array | None:
     """An estimate that no real camera could produce counts as none."""
+    if camera_motion is None:
+        return None
     affine = np.asarray(camera_motion, float)
     if affine.shape != (2, 3):
         raise InputError(f'camera_motion must have shape (2, 3), not {affine.shape}')

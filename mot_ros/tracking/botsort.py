@@ -51,15 +51,8 @@ class BotSort(ByteFamily[BotSortParams]):
     _size_columns = slice(2, 4)
 
     def _compensate_camera_motion(self, frame: TrackerInput) -> None:
-        if frame.camera_motion is None:
-            return
-        state, linear = self.tracks.filter.state, frame.camera_motion[:, :2]
-        zoom = np.sqrt(np.linalg.det(linear))
-        state[:2, :, :2] = state[:2, :, :2] @ linear.T
-        state[0, :, :2] += frame.camera_motion[:, 2]
-        # Sizes and variances only scale: an upright box does not turn with the camera.
-        state[:2, :, 2:] *= zoom
-        state[2:] *= zoom * zoom
+        if frame.camera_motion is not None:
+            self.tracks.filter.warp(frame.camera_motion)
 
     def _cost(self, frame: TrackerInput, pairs: Pairs, iou: Array) -> Array:
         """The paper's fusion: the lesser of the IoU and cosine distances, if both are small."""

@@ -89,6 +89,16 @@ class Kalman:
         np.multiply(gains, noise, out=spread)
         self.state[:, rows] = state
 
+    def warp(self, affine: Array) -> None:
+        """Move (cx, cy, w, h) boxes with the camera, by a 2 x 3 map of the pixels."""
+        state, linear = self.state, affine[:, :2]
+        zoom = np.sqrt(np.linalg.det(linear))
+        state[MEANS, :, :2] = state[MEANS, :, :2] @ linear.T
+        state[0, :, :2] += affine[:, 2]
+        # Sizes and variances only scale: an upright box does not turn with the camera.
+        state[MEANS, :, 2:] *= zoom
+        state[2:] *= zoom * zoom
+
     def scale_velocity(self, factor: Array | float) -> None:
         """Multiply velocities, to damp them or to change their unit of time."""
         self.state[1::2] *= factor

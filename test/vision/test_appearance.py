@@ -12,6 +12,7 @@ from support.scenes import box
 from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.pipeline import Tracking
+from mot_ros.tracking import Detections, create_tracker
 from mot_ros.tracking.appearance import unit_rows
 from mot_ros.vision.appearance import Embedder
 from mot_ros.vision.motion.camera_motion import CameraMotion
@@ -157,3 +158,18 @@ def test_botsort_follows_a_jump_of_the_camera(landscape):
     ]
     assert run({'algorithm': 'botsort'}, scenes)[-1] == {'a': '1', 'b': '2'}
     assert run({'algorithm': 'botsort', 'camera_motion': False}, scenes)[-1] == {'a': '3', 'b': '4'}
+
+
+def test_adaptive_keeps_a_lone_object_through_jerks_if_it_has_the_images(landscape):
+    shifts = [0] * 10 + [90, 10, 100] + [100] * 5
+    scenes = [(landscape[:, dx : dx + 1200], {'a': box(300 - dx)}) for dx in shifts]
+    assert run({}, scenes, rate=10) == [{'a': '1'}] * len(shifts)
+    assert run({}, [(None, boxes) for _, boxes in scenes], rate=10) != [{'a': '1'}] * len(shifts)
+
+
+def test_adaptive_measures_no_camera_motion_while_the_boxes_fit():
+    tracker, calls = create_tracker(), []
+    for number in range(20):
+        found = Detections([box(100 + 3 * number)], [0.9])
+        tracker.update(found, camera_motion=lambda: calls.append(None))
+    assert not calls

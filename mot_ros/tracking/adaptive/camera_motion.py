@@ -1,21 +1,28 @@
 """Estimates how the camera has moved.
 
 Moving all predictions with the camera is BoT-SORT's camera motion compensation. It is our own that
-the motion comes from the boxes, so that no image is needed.
+the motion comes from the boxes, so that no image is needed. One or two boxes cannot tell a jerk of
+the camera from their own motion, so `Jerks` asks the images, where there are any.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mot_ros.core.boxes import cxcywh_to_xyxy, iou, xyxy_to_cxcywh
+from mot_ros.core.boxes import cxcywh_to_xyxy, iou, overlaps, xyxy_to_cxcywh
 from mot_ros.core.types import Array
+from mot_ros.tracking.base import TrackerInput
+from mot_ros.tracking.kalman import Kalman
+from mot_ros.tracking.table import TrackTable
 
 _MIN_TRACKS = 3
 _MAX_JUMP = 3.0  # box sizes
 _MAX_ZOOM = 1.5  # from one frame to the next
 _MIN_IOU = 0.6  # the mean IoU that a jump must reach
 _MIN_IOU_GAIN = 0.25  # by which it must exceed the mean IoU of a camera that stands still
+_JERK_GAIN = 0.15  # the same for a motion that the images show
+_BLUR_TIME = 0.6  # seconds for which the blur of a jerk may hide an object from the detector
+_SHAKING_TIME = 2.0  # seconds after a jerk, for which every frame's motion is measured
 # These only bound the work.
 _VOTERS = 8
 _MAX_PROPOSALS = 64
@@ -26,6 +33,46 @@ class Jump(NamedTuple):
 
     zoom: float
     shift: Array
+
+
+class Jerks:
+    """Measuring takes milliseconds, so it is done only when the boxes hint at a jerk, or after one.
+
+    A steady pan is no jerk: the tracks' velocities hold it already.
+    """
+
+    def __init__(self) -> None:
+        self._calm_for = np.inf  # seconds
+
+    def compensate(self, tracks: TrackTable, frame: TrackerInput, min_score: float) -> None:
+        """Move the predictions with the camera, if that puts them on the boxes of `min_score`."""
+        self._calm_for += abs(frame.step.seconds)
+        if not frame.measure_camera_motion:
+            return
+        rows = (tracks.visible | (np.abs(tracks.unseen) < _BLUR_TIME)).nonzero()[0]
+        if not len(rows):
+            return
+        predicted, is_shaking = tracks.filter.take(rows), self._calm_for < _SHAKING_TIME
+        detected = frame.xyxy[frame.scores >= min_score]
+        fit = _mean_iou(predicted, detected)
+        if not is_shaking and (fit > _MIN_IOU or not len(detected)):
+            return
+        if (affine := frame.measure_camera_motion()) is None:
+            return
+        predicted.warp(affine)
+        gain = _mean_iou(predicted, detected) - fit
+        if gain > _JERK_GAIN:
+            self._calm_for = 0.0
+        if gain > (-_JERK_GAIN if is_shaking else _JERK_GAIN):
+            tracks.filter.warp(affine)
+
+
+def _mean_iou(predicted: Kalman, detected: Array) -> float:
+    """Of each predicted box with the detected one that it overlaps most."""
+    pairs, overlap = overlaps(cxcywh_to_xyxy(predicted.position), detected)
+    best = np.zeros(len(predicted.position))
+    np.maximum.at(best, pairs.rows, overlap)
+    return float(best.mean())
 
 
 def estimate_pan(innovations: Array, shrinkage: float) -> Array | None:

@@ -14,7 +14,7 @@ from mot_ros.tracking.adaptive.association import (
     is_same_box,
     nearby_pairs,
 )
-from mot_ros.tracking.adaptive.camera_motion import estimate_jump, estimate_pan
+from mot_ros.tracking.adaptive.camera_motion import Jerks, estimate_jump, estimate_pan
 from mot_ros.tracking.adaptive.classes import ClassConfusion, ScoreNormaliser
 from mot_ros.tracking.adaptive.confirmation import MAX_TENTATIVE_GAP, Confirmation
 from mot_ros.tracking.adaptive.detections import RatedDetections
@@ -75,12 +75,13 @@ class Adaptive(Tracker[AdaptiveParams]):
     Params = AdaptiveParams
     takes_followed = True
     chooses_embeddings = True
+    measures_jerks = True
     tuning, reid_tuning = Tuning(), ReidTuning()
 
     def _start_over(self) -> None:
         self._normaliser, self._confusion = ScoreNormaliser(), ClassConfusion()
         self._motion, self._confirmation = AdaptiveMotion(self.tuning), Confirmation(self.tuning)
-        self._lost, self._reidentifier = LostTracks(), None
+        self._lost, self._jerks, self._reidentifier = LostTracks(), Jerks(), None
         if self.params.use_appearance:
             compatible = self._confusion.compatible
             self._reidentifier = Reidentifier(self.reid_tuning, self._ids, compatible)
@@ -123,6 +124,7 @@ class Adaptive(Tracker[AdaptiveParams]):
             rows = np.isin(tracks.ids, list(followed)).nonzero()[0]
             xyxy = np.reshape([followed[name] for name in tracks.ids[rows].tolist()], (-1, 4))
             self._motion.apply_flow(tracks.filter, rows, xyxy_to_cxcywh(xyxy))
+        self._jerks.compensate(tracks, frame, self.params.start_score)
         self._lost.learn_border(frame.xyxy, frame.image_size)
         return ~self._lost.have_left(tracks, self._boxes())
 
