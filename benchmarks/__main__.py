@@ -46,6 +46,7 @@ def main() -> None:
     )
     simulated = parser.add_argument_group('for encounters and follow')
     simulated.add_argument('--real', action='store_true', help='with the real networks')
+    simulated.add_argument('--reid-model', help='by default person-reid with --real, else colours')
     simulated.add_argument('--runs', type=int, help='how many scenes of each kind')
     simulated.add_argument('--first-seed', type=int, default=0, help='develop below 10,000')
     simulated.add_argument('--jobs', type=int, default=os.cpu_count(), help='processes')

@@ -23,7 +23,7 @@ def by_sensor(make: SceneMaker, count: int, options: argparse.Namespace) -> dict
     seeds = range(options.first_seed, options.first_seed + (options.runs or count))
     os.environ['OPENBLAS_NUM_THREADS'] = '1'
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context('spawn')) as pool:
-        outcomes = pool.map(partial(_run, make, options.real), seeds)
+        outcomes = pool.map(partial(_run, make, options), seeds)
         runs = dict(zip(seeds, tqdm(outcomes, total=len(seeds), disable=None), strict=True))
     groups = {name: {s: o for s, o in runs.items() if _sensor(s) == name} for name in SENSORS}
     return {name: group for name, group in groups.items() if group} | {'All': runs}
@@ -42,5 +42,6 @@ def _sensor(seed: int) -> str:
     return SENSORS[seed % len(SENSORS)]
 
 
-def _run(make: SceneMaker, is_real: bool, seed: int) -> Outcome:
-    return stage.run(make(seed, _sensor(seed)), 'yolov8n' if is_real else None)
+def _run(make: SceneMaker, options: argparse.Namespace, seed: int) -> Outcome:
+    parameters = {'reid_model': options.reid_model} if options.reid_model else {}
+    return stage.run(make(seed, _sensor(seed)), 'yolov8n' if options.real else None, **parameters)

@@ -121,8 +121,9 @@ def drive(
 def run(scene: Scene, model: str | None = None, **parameters: Any) -> Outcome:
     """The whole scene in this process: with the real detector `model`, or quickly without."""
     follows = scene.goal is None
-    product = InProcess(
-        scene.hardware, model, **{'follow': 'person' * follows, 'threads': 1} | parameters
-    )
+    defaults = {'follow': 'person' * follows, 'threads': 1}
+    if follows and not model:
+        defaults['reid_model'] = 'colours'
+    product = InProcess(scene.hardware, model, **defaults | parameters)
     with Stage(scene, is_real=bool(model), has_colour=follows) as stage:
         return drive(stage, product)

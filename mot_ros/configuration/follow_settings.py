@@ -6,6 +6,7 @@ from typing import Any
 from mot_ros.core.errors import InputError
 from mot_ros.models.downloads import NAMED_MODELS
 from mot_ros.pipeline import TrackingParams
+from mot_ros.tracking.adaptive import AdaptiveParams
 from mot_ros.vision.detection.labels import class_indices, find_labels
 from mot_ros.vision.detection.params import DetectorParams
 
@@ -31,11 +32,17 @@ def followed_class(settings: Mapping[str, Any]) -> str:
     return labels[index]
 
 
-def wants_appearance(settings: Mapping[str, Any]) -> bool:
-    """Whether appearance is still open, and would give a followed object its ID back."""
-    return (
-        'use_appearance' not in settings and TrackingParams.pick(settings).algorithm == 'adaptive'
-    )
+def appearance_for(followed: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What gives a followed object its ID back, as far as `settings` leave that open."""
+    if TrackingParams.pick(settings).algorithm != 'adaptive':
+        return {}
+    wanted: dict[str, Any] = {'use_appearance': True}
+    if (
+        followed.casefold() == 'person'
+        and AdaptiveParams.pick({**wanted, **settings}).use_appearance
+    ):
+        wanted['reid_model'] = 'auto'
+    return {name: value for name, value in wanted.items() if name not in settings}
 
 
 def _labels(settings: Mapping[str, Any]) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mot_ros.configuration.camera_files import read_cameras
-from mot_ros.configuration.follow_settings import followed_class, wants_appearance
+from mot_ros.configuration.follow_settings import appearance_for, followed_class
 from mot_ros.configuration.launch_arguments import PLAYER_ARGUMENTS, STACK_ARGUMENTS, pick_arguments
 from mot_ros.configuration.node_table import SPECS, nodes_with
 from mot_ros.configuration.section_checks import check_launch
@@ -161,9 +161,7 @@ def _for_following(settings: Mapping[str, Any], is_argument: bool, play: bool) -
     values: dict[str, Any] = {'follow': followed} if is_argument else {}
     # The player plays one topic of a bag: either its images or its detections.
     has_images = 'detections' not in settings or ('image' in settings and not play)
-    return (
-        values | {'use_appearance': True} if has_images and wants_appearance(settings) else values
-    )
+    return values | appearance_for(followed, settings) if has_images else values
 
 
 def _for_player(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mot_ros.configuration.follow_settings import followed_class, wants_appearance
+from mot_ros.configuration.follow_settings import appearance_for, followed_class
 from mot_ros.configuration.node_table import SPECS
 from mot_ros.core.errors import InputError, unknown
 from mot_ros.core.geometry import Camera, Pose
@@ -50,7 +50,7 @@ class Perception:
         values = parameters | {'model': model or ''}
         if values.get('follow'):
             values['follow'] = followed_class(values)
-            values |= {'use_appearance': True} if wants_appearance(values) else {}
+            values |= appearance_for(values['follow'], values)
         self._camera, self._params = camera, WorldNodeParams.pick(values)
         self._detector = Detector(**asdict(DetectorParams.pick(values))) if model else None
         self._tracking, self._locator = Tracking(values), Locator(LocatorParams.pick(values))

@@ -39,7 +39,8 @@ class TrackingParams(DeviceParams):
     )
     reid_model: str = parameter(
         '',
-        'An ONNX embedding network, or the name person-reid; else a colour descriptor.',
+        'An ONNX embedding network, person-reid, or colours, which is also what empty means. '
+        'auto is person-reid if that can be had, else colours.',
         fixed=True,
     )
     reid_pixels: str = parameter(
@@ -48,6 +49,16 @@ class TrackingParams(DeviceParams):
         choices=('auto', *PIXELS),
         fixed=True,
     )
+
+
+def _load_embedder(setup: TrackingParams) -> Embedder:
+    if setup.reid_model != 'auto':
+        return Embedder(setup.reid_model, setup, setup.reid_pixels)
+    try:
+        return Embedder('person-reid', setup, setup.reid_pixels)
+    except InputError as error:
+        log.warning('appearance goes by colours, which recognise fewer people: %s', error)
+        return Embedder()
 
 
 def _embed(embedder: Embedder, image: Array, xyxy: Array, rows: Array) -> Array:
@@ -71,7 +82,7 @@ class Tracking:
         self.params: TrackerParams = self._kind.Params.pick(values)
         self._embedder = None
         if self.params.needs_embeddings:
-            self._embedder = Embedder(setup.reid_model, setup, setup.reid_pixels)
+            self._embedder = _load_embedder(setup)
             log.info('appearance comes from %s', self._embedder.description)
         elif setup.reid_model:
             log.warning('reid_model is unused: choose deepsort, or set use_appearance')

@@ -38,9 +38,9 @@ class Embedder:
         self, reid_model: str = '', device: DeviceParams | None = None, pixels: str = 'auto'
     ) -> None:
         self._describe: Callable[[list[Array]], Array] = _colours
-        self.is_coarse = not reid_model  # strangers in similar clothes have the same colours
+        self.is_coarse = reid_model in ('', 'colours')  # strangers may have the same colours
         self.description = 'a colour descriptor (set reid_model to use a network)'
-        if reid_model:
+        if not self.is_coarse:
             path = find_reid_model(reid_model)
             self._network = network = Network(path, device or DeviceParams(), any_order=True)
             if network.wants_one_batch_size:
@@ -52,7 +52,7 @@ class Embedder:
             reading, self._style = PIXELS[pixels]
             self._describe = self._infer
         self.size = self._describe([np.zeros((8, 8, 3), np.uint8)]).shape[1]
-        if reid_model:  # only a run shows which provider works
+        if not self.is_coarse:  # only a run shows which provider works
             order = 'last' if network.channels_last else 'first'
             self.description = (
                 f'{path.name} on {network.provider}, given {reading}, channels {order} '

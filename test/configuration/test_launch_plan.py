@@ -116,6 +116,20 @@ def test_follow_turns_appearance_on_where_it_can_work(arguments, follow, use_app
     assert after_crash(plans['world']).values['follow'] == ''
 
 
+@pytest.mark.parametrize(
+    ('arguments', 'reid_model'),
+    [
+        ({'follow': 'Person'}, 'auto'),
+        ({'follow': 'person', 'use_appearance': 'true'}, 'auto'),
+        ({'follow': 'person', 'reid_model': 'colours'}, 'colours'),
+        ({'follow': 'person', 'use_appearance': 'false'}, None),
+        ({'follow': 'dog'}, None),
+    ],
+)
+def test_a_person_is_followed_by_the_network_unless_told_otherwise(arguments, reid_model):
+    assert plan_stack(METRES | arguments, DEFAULTS)[1].values.get('reid_model') == reid_model
+
+
 @pytest.mark.parametrize(('more', 'expected'), [('', True), (', use_appearance: false', None)])
 def test_a_parameter_file_has_the_same_say(tmp_path, more, expected):
     (path := tmp_path / 'p.yaml').write_text(f'/**: {{ros__parameters: {{follow: dog{more}}}}}')

@@ -1,6 +1,7 @@
 """Trackers that look at the images: appearance and camera motion."""
 
 import itertools
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -11,6 +12,7 @@ from support.scenes import box
 
 from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import BoxArray, Header
+from mot_ros.models.downloads import NAMED_REID_MODELS
 from mot_ros.pipeline import Tracking
 from mot_ros.tracking import Detections, create_tracker
 from mot_ros.tracking.appearance import unit_rows
@@ -103,6 +105,16 @@ def test_any_embedding_network_takes_any_number_of_crops(tmp_path, batch):
     embeddings = embed(draw(), np.array(boxes, float))
     assert embeddings[:21].argmax(axis=1).tolist() == [0, 1, 2] * 7
     assert embeddings[21].any() and not embeddings[22].any()
+
+
+def test_only_auto_goes_by_colours_if_the_network_cannot_be_had(monkeypatch, tmp_path, caplog):
+    monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path))
+    unreachable = replace(NAMED_REID_MODELS['person-reid'], sources={})
+    monkeypatch.setitem(NAMED_REID_MODELS, 'person-reid', unreachable)
+    assert run({'use_appearance': True, 'reid_model': 'auto'}, meeting())[-1]['red'] == '1'
+    assert 'goes by colours' in caplog.text and 'fetch person-reid' in caplog.text
+    with pytest.raises(InputError, match='cannot fetch'):
+        Tracking({'use_appearance': True, 'reid_model': 'person-reid'})
 
 
 def test_a_detector_is_no_embedding_network(colour_model):
