@@ -3,23 +3,19 @@
 import logging
 import threading
 from dataclasses import asdict
-from typing import NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from vision_msgs.msg import Detection2DArray, LabelInfo, VisionClass
 
-from mot_ros.core.types import Array
 from mot_ros.live import Pace, PaceParams
-from mot_ros.messages.detections import BoxArray, Header
-from mot_ros.models.providers import CPU, usable_cores
+from mot_ros.messages.detections import BoxArray
 from mot_ros.nodes.common.base import BURST
 from mot_ros.nodes.common.camera import CameraNode
 from mot_ros.nodes.common.declarations import Values
-from mot_ros.nodes.common.lookahead import LookaheadWorker
 from mot_ros.nodes.common.shapes import ShapeOutputs
 from mot_ros.nodes.common.wire import IMAGES, Received, publish_boxes
 from mot_ros.pipeline import detect_prepared, prepare
-from mot_ros.vision.detection.detector import Detector, DetectorParams, PreparedImage
+from mot_ros.vision.detection.detector import Detector, DetectorParams
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _DROPS_BEFORE_ADVICE = 20  # images, and a quarter of all
@@ -29,12 +25,6 @@ _COMPOSED_NICENESS = 3
 _LOADING: dict[str, threading.Lock] = {}
 
 log = logging.getLogger(__name__)
-
-
-class Prepared(NamedTuple):
-    header: Header
-    network_input: PreparedImage
-    image: Array | None = None  # in full size, for a tracker in the same node
 
 
 class DetectorNode(CameraNode):
@@ -71,26 +61,20 @@ class DetectorNode(CameraNode):
         return {**own, 'model': detector.params.model, **super().details()}
 
     def connect(self) -> None:
-        network, threads = self._detector.network, self._detector.params.threads
-        # Without a spare core, preparing an image would only slow the network down.
-        overlap = network.provider != CPU or 0 < threads < usable_cores()
         niceness = _COMPOSED_NICENESS if self.shares_process else 0
-        worker = LookaheadWorker(self.prepare, self.finish, self.health, overlap, niceness)
-        self.listen('image', IMAGES, self.add_worker(worker).submit)
+        self.work_on('image', IMAGES, queue=1, niceness=niceness)
         self.poll(self._advise_if_behind)
 
-    def prepare(self, received: Received) -> Prepared | None:
-        """All that comes before the network. None for an image that `detect_period` skips."""
+    def process(self, received: Received) -> None:
+        self.detect(received)
+
+    def detect(self, received: Received) -> BoxArray | None:
+        """Publishes the image's detections. None for an image that `detect_period` skips."""
         assert received.picture
-        if not self._pace.admits(received.header(), self._period):
+        header, detector = received.header(), self._detector
+        if not self._pace.admits(header, self._period):
             return None
-        return Prepared(received.header(), prepare(self._detector, received.picture))
-
-    def finish(self, prepared: Prepared) -> None:
-        self.detect(prepared)
-
-    def detect(self, prepared: Prepared) -> BoxArray:
-        detections = detect_prepared(self._detector, prepared.header, prepared.network_input)
+        detections = detect_prepared(detector, header, prepare(detector, received.picture))
         if self._detections.get_subscription_count():
             publish_boxes(self._detections, detections)
         self._shapes.publish(detections)

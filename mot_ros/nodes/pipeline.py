@@ -2,7 +2,7 @@
 
 from mot_ros.nodes.common.declarations import Values
 from mot_ros.nodes.common.wire import Received
-from mot_ros.nodes.detector import DetectorNode, Prepared
+from mot_ros.nodes.detector import DetectorNode
 from mot_ros.nodes.tracker import TrackingNode
 
 
@@ -15,11 +15,6 @@ class PipelineNode(DetectorNode, TrackingNode):
         super().connect()
         self.live.start()
 
-    def prepare(self, received: Received) -> Prepared | None:
-        prepared = super().prepare(received)
-        if prepared and self.tracking.params.needs_images:
-            return prepared._replace(image=received.image())
-        return prepared
-
-    def finish(self, prepared: Prepared) -> None:
-        self.track(self.detect(prepared), prepared.image)
+    def process(self, received: Received) -> None:
+        if (detections := self.detect(received)) is not None:
+            self.track(detections, received.image() if self.tracking.params.needs_images else None)

@@ -1,4 +1,4 @@
-"""From a camera's picture to named detections, in two steps that may run on two threads."""
+"""From a camera's picture to named detections."""
 
 from mot_ros.core.types import Array
 from mot_ros.messages.decoding import Picture

@@ -18,7 +18,7 @@ from mot_ros.core.errors import InputError, one_line
 from mot_ros.nodes.common.declarations import Declarations, Values
 from mot_ros.nodes.common.health import Health
 from mot_ros.nodes.common.inputs import Input
-from mot_ros.nodes.common.logs import ThrottledWarning
+from mot_ros.nodes.common.logs import ThrottledWarning, explain
 from mot_ros.nodes.common.monitor import InputMonitor
 from mot_ros.nodes.common.receiver import Receiver
 from mot_ros.nodes.common.silence import full_name
@@ -117,9 +117,9 @@ class ProcessingNode(LifecycleNode):
     def is_silent(self, entry: Input) -> bool:
         return time.monotonic() - entry.last_arrival > self.options.stale_timeout
 
-    def work_on(self, topic: str, kinds: Sequence[Any], queue: int) -> None:
+    def work_on(self, topic: str, kinds: Sequence[Any], queue: int, niceness: int = 0) -> None:
         """Subscribe to the main input, whose messages go to `process`. Call it before `listen`."""
-        worker = self.add_worker(Worker(self.process, queue, self.health))
+        worker = self.add_worker(Worker(self.process, queue, self.health, niceness))
         self.listen(topic, kinds, worker.submit, depth=max(queue, 5))
 
     def add_worker(self, worker: Worker) -> Worker:
@@ -201,8 +201,7 @@ class ProcessingNode(LifecycleNode):
         try:
             action()
         except Exception as error:  # rclpy would swallow it without a log line
-            known = isinstance(error, InputError)
-            self._failure = str(error) if known else f'{type(error).__name__}: {one_line(error)}'
+            self._failure = explain(error)
             if not self._starting:
                 log.error('%s', self._failure)
             undo()

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
-from mot_ros.core.errors import InputError, one_line
 from mot_ros.core.types import Array
 from mot_ros.messages.decoding import ImageDecoder, Picture
 from mot_ros.messages.image_files import Reduced, Reduction
 from mot_ros.nodes.common.base import ProcessingNode
 from mot_ros.nodes.common.inputs import Input
+from mot_ros.nodes.common.logs import explain
 from mot_ros.nodes.common.wire import IMAGES, Received
 
 _PACKET_BURST = 30  # messages that DDS keeps for us
@@ -63,7 +63,7 @@ class CameraNode(ProcessingNode):
             try:
                 pictures = decoder.feed(received.header(), received.message())
             except Exception as error:  # no message may end the node
-                self.health.reject(str(error) if isinstance(error, InputError) else one_line(error))
+                self.health.reject(explain(error))
                 return
             for picture in pictures:
                 once = picture._replace(

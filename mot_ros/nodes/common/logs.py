@@ -9,6 +9,8 @@ from typing import Any
 from rclpy.logging import get_logger
 from rclpy.node import Node
 
+from mot_ros.core.errors import InputError, one_line
+
 # A process may hold several nodes. Threads that a node starts copy its context.
 _node_logger: ContextVar[Any] = ContextVar('node_logger', default=None)
 
@@ -35,6 +37,11 @@ def send_logs_to_ros() -> None:
 def log_as(node: Node) -> None:
     """What this thread logs from now on bears the node's name."""
     _node_logger.set(node.get_logger())
+
+
+def explain(error: Exception) -> str:
+    is_foreseen = isinstance(error, InputError)
+    return str(error) if is_foreseen else f'unexpected {type(error).__name__}: {one_line(error)}'
 
 
 class ThrottledWarning:

@@ -1,14 +1,15 @@
 """Does a node's work on a thread of its own, so that services answer under any load."""
 
+import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import copy_context
-from functools import partial
 
-from mot_ros.core.errors import InputError, one_line
 from mot_ros.nodes.common.health import Health
+from mot_ros.nodes.common.logs import explain
 from mot_ros.nodes.common.wire import Received
 
 _MAX_WAIT = 1.0  # seconds, after which a message gives way to newer ones
@@ -24,12 +25,17 @@ def start_thread(run: Callable[[], None]) -> threading.Thread:
 class Worker:
     """Holds up to `depth` messages, and drops the oldest. With depth 1, the newest always wins."""
 
-    def __init__(self, process: Callable[[Received], None], depth: int, health: Health) -> None:
+    def __init__(
+        self, process: Callable[[Received], None], depth: int, health: Health, niceness: int = 0
+    ) -> None:
         self._process, self._health = process, health
         self._queue: deque[Received] = deque(maxlen=depth)
         self._changed = threading.Condition()
         self._running = True
         self._thread = start_thread(self._run)
+        with suppress(OSError):  # on Linux, each thread has a priority of its own
+            thread = os.PRIO_PROCESS, self._thread.native_id or 0
+            os.setpriority(*thread, os.getpriority(*thread) + niceness)
 
     def submit(self, received: Received) -> None:
         with self._changed:
@@ -46,19 +52,12 @@ class Worker:
 
     def _run(self) -> None:
         while received := self._next():
-            if self._attempt(partial(self._process, received)):
+            try:
+                self._process(received)
+            except Exception as error:  # no message may end the node
+                self._health.reject(explain(error))
+            else:
                 self._health.done(time.monotonic() - received.arrival)
-
-    def _attempt(self, work: Callable[[], None]) -> bool:
-        """Whether it succeeded. If not, its message counts as rejected."""
-        try:
-            work()
-            return True
-        except InputError as error:
-            self._health.reject(str(error))
-        except Exception as error:  # no message may end the node
-            self._health.reject(f'unexpected {type(error).__name__}: {one_line(error)}')
-        return False
 
     def _next(self) -> Received | None:
         with self._changed:
