@@ -15,7 +15,7 @@ from benchmarks import data, images, peers, rig, trackers
 from mot_ros.messages import cdr
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.models.downloads import NAMED_MODELS
-from mot_ros.nodes.common.wire import Received
+from mot_ros.nodes.common.topics.wire import Received
 from mot_ros.pipeline import Tracking, detect
 from mot_ros.recordings.video.sample import SAMPLE_VIDEO
 from mot_ros.vision import Detector

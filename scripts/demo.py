@@ -26,7 +26,7 @@ from mot_ros.core.files import writing, written_whole
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import to_bgr
 from mot_ros.models.store import find_model
-from mot_ros.nodes.common.middleware import room_for_images
+from mot_ros.nodes.common.internals.middleware import room_for_images
 from mot_ros.recordings.outputs import check_output, is_video
 from mot_ros.recordings.sequences import Options, open_recording
 from mot_ros.recordings.video.sample import SAMPLE_FPS, SAMPLE_VIDEO

@@ -9,11 +9,11 @@ from vision_msgs.msg import Detection2DArray, LabelInfo, VisionClass
 
 from mot_ros.live import Pace, PaceParams
 from mot_ros.messages.detections import BoxArray
-from mot_ros.nodes.common.base import BURST
-from mot_ros.nodes.common.camera import CameraNode
-from mot_ros.nodes.common.declarations import Values
-from mot_ros.nodes.common.shapes import ShapeOutputs
-from mot_ros.nodes.common.wire import IMAGES, Received, publish_boxes
+from mot_ros.nodes.common.base.camera import CameraNode
+from mot_ros.nodes.common.base.node import BURST
+from mot_ros.nodes.common.base.parameters import Values
+from mot_ros.nodes.common.topics.shapes import ShapeOutputs
+from mot_ros.nodes.common.topics.wire import IMAGES, Received, publish_boxes
 from mot_ros.pipeline import detect_prepared, prepare
 from mot_ros.vision.detection.detector import Detector, DetectorParams
 

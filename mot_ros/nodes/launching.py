@@ -17,7 +17,7 @@ from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from mot_ros.configuration.launch_arguments import pick_arguments
 from mot_ros.configuration.launch_plan import NodePlan, after_crash
-from mot_ros.nodes.common.exit_codes import BAD_CONFIGURATION
+from mot_ros.nodes.exit_codes import BAD_CONFIGURATION
 
 _RESTART_DELAY = 1.0  # seconds
 _HEALTHY_AFTER = 30.0  # seconds; a node that lives this long did not die of its start

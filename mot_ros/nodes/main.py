@@ -11,7 +11,7 @@ from typing import Any
 
 from mot_ros.core.errors import InputError, one_line
 from mot_ros.core.threads import keep_blas_on_one
-from mot_ros.nodes.common.exit_codes import BAD_CONFIGURATION
+from mot_ros.nodes.exit_codes import BAD_CONFIGURATION
 
 NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player', 'world', 'container')
 _CLOSING_TIME = 15  # seconds
@@ -31,7 +31,7 @@ def run(name: str) -> int:
 
     import rclpy
 
-    from mot_ros.nodes.common.process import run_nodes
+    from mot_ros.nodes.process import run_nodes
 
     stop = threading.Event()
     _on_signals(lambda *_: stop.set())
@@ -53,10 +53,10 @@ def _create_nodes(name: str) -> list[Any]:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from mot_ros.nodes.common.logs import send_logs_to_ros
-    from mot_ros.nodes.common.middleware import room_for_images
-    from mot_ros.nodes.common.process import NodeThread
+    from mot_ros.nodes.common.diagnostics.logs import send_logs_to_ros
+    from mot_ros.nodes.common.internals.middleware import room_for_images
     from mot_ros.nodes.container import read_plans
+    from mot_ros.nodes.process import NodeThread
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     plans = read_plans(sys.argv) if name == 'container' else [(name, {})]

@@ -1,9 +1,9 @@
 """pipeline_node: detector and tracker in one node, which receives each image once."""
 
-from mot_ros.nodes.common.declarations import Values
-from mot_ros.nodes.common.wire import Received
+from mot_ros.nodes.common.base.parameters import Values
+from mot_ros.nodes.common.topics.wire import Received
 from mot_ros.nodes.detector import DetectorNode
-from mot_ros.nodes.tracker import TrackingNode
+from mot_ros.nodes.tracker.node import TrackingNode
 
 
 class PipelineNode(DetectorNode, TrackingNode):

@@ -11,12 +11,12 @@ from visualization_msgs.msg import ImageMarker
 from mot_ros.configuration.node_table import VisualizerParams
 from mot_ros.messages.detections import BoxArray
 from mot_ros.messages.images import fill_image, fill_jpeg
-from mot_ros.nodes.common.base import BURST
-from mot_ros.nodes.common.camera import CameraNode
-from mot_ros.nodes.common.declarations import Values
-from mot_ros.nodes.common.paired_input import PairedInput
-from mot_ros.nodes.common.shapes import ShapeInputs
-from mot_ros.nodes.common.wire import BOXES, IMAGES, Received, installed_type
+from mot_ros.nodes.common.base.camera import CameraNode
+from mot_ros.nodes.common.base.node import BURST
+from mot_ros.nodes.common.base.parameters import Values
+from mot_ros.nodes.common.topics.paired_input import PairedInput
+from mot_ros.nodes.common.topics.shapes import ShapeInputs
+from mot_ros.nodes.common.topics.wire import BOXES, IMAGES, Received, installed_type
 from mot_ros.vision.drawing import Painter
 from mot_ros.vision.drawing.overlays import AnnotationLayout, encode_annotations, encode_overlay
 

@@ -18,17 +18,17 @@ from mot_ros.core.types import Array
 from mot_ros.locator.corrections import Corrections
 from mot_ros.messages.detections import Header
 from mot_ros.messages.objects import Boxes3D, encode_cloud, read_sightings, read_view, world_header
-from mot_ros.nodes.common.base import BURST, ProcessingNode
-from mot_ros.nodes.common.box_outputs import BoxOutputs
-from mot_ros.nodes.common.declarations import Values
-from mot_ros.nodes.common.inputs import Input
+from mot_ros.nodes.common.base.node import BURST, ProcessingNode
+from mot_ros.nodes.common.base.parameters import Values
+from mot_ros.nodes.common.base.worker import Worker
 from mot_ros.nodes.common.object_frames import ObjectFrames
-from mot_ros.nodes.common.paired_input import PairedInput
-from mot_ros.nodes.common.restarts import Restarts
 from mot_ros.nodes.common.target_output import TargetOutput
-from mot_ros.nodes.common.transforms import Transforms
-from mot_ros.nodes.common.wire import Received
-from mot_ros.nodes.common.worker import Worker
+from mot_ros.nodes.common.tf.transforms import Transforms
+from mot_ros.nodes.common.topics.box_outputs import BoxOutputs
+from mot_ros.nodes.common.topics.inputs import Input
+from mot_ros.nodes.common.topics.paired_input import PairedInput
+from mot_ros.nodes.common.topics.restarts import Restarts
+from mot_ros.nodes.common.topics.wire import Received
 from mot_ros.world import Objects, View, WorldParams, WorldTracker
 from mot_ros.world.navigation import obstacles
 from mot_ros.world.params import WorldNodeParams

@@ -18,7 +18,7 @@ from vision_msgs import msg
 from mot_ros.core.errors import InputError
 from mot_ros.messages import cdr
 from mot_ros.messages.detections import from_message, to_message
-from mot_ros.nodes.common import wire
+from mot_ros.nodes.common.topics import wire
 from mot_ros.recordings.bags.message_types import standard_types
 
 names = st.text(st.characters(blacklist_characters='\0', blacklist_categories=['Cs']), max_size=9)

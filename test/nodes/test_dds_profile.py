@@ -16,8 +16,8 @@ from support import ROOT
 from support.pictures import draw
 from support.ros import image, node_command, seconds
 
-from mot_ros.nodes.common import middleware
-from mot_ros.nodes.common.losses import Losses
+from mot_ros.nodes.common.diagnostics.losses import Losses
+from mot_ros.nodes.common.internals import middleware
 
 FAST_DDS = 'fastrtps' in get_rmw_implementation_identifier()
 PROFILE = ROOT / 'config' / 'fastdds.xml'

@@ -12,7 +12,7 @@ from support.depth_scenes import CAMERA
 from support.pictures import draw
 from support.ros import BEST_EFFORT, image
 
-from mot_ros.nodes.common.silence import explain_missing_publisher
+from mot_ros.nodes.common.diagnostics.silence import explain_missing_publisher
 
 
 def test_a_stack_names_one_cause_at_a_time_and_then_says_that_it_works(ros, colour_model):

@@ -12,7 +12,7 @@ from visualization_msgs.msg import ImageMarker, Marker, MarkerArray
 
 from mot_ros.messages.detections import Header
 from mot_ros.messages.objects import Boxes3D
-from mot_ros.nodes.common.wire import installed_type
+from mot_ros.nodes.common.topics.wire import installed_type
 from mot_ros.vision.drawing import colour
 from mot_ros.vision.drawing.markers import encode_markers
 from mot_ros.world import Sightings

@@ -16,8 +16,8 @@ from tf2_msgs.msg import TFMessage
 
 from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import Header
-from mot_ros.nodes.common.tf_buffers import BuiltinBuffer, Tf2Buffer, choose_buffer
-from mot_ros.nodes.common.transforms import Transforms
+from mot_ros.nodes.common.tf.buffers import BuiltinBuffer, Tf2Buffer, choose_buffer
+from mot_ros.nodes.common.tf.transforms import Transforms
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

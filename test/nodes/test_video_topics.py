@@ -134,7 +134,7 @@ def test_nodes_decode_the_packets_of_frames_that_they_drop(ros, colour_model, co
 def test_a_detector_takes_video_of_every_type(ros, colour_model):
     from support.ros import by_class, seconds, stamped
 
-    from mot_ros.nodes.common.wire import installed_type
+    from mot_ros.nodes.common.topics.wire import installed_type
 
     found, (_, key_frame) = ros.collect('detections'), packets('h264', 1)[0]
     ros.start('detector', model=colour_model)

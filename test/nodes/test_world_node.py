@@ -22,7 +22,7 @@ from vision_msgs.msg import Detection3D, Detection3DArray
 from mot_ros.cli import main
 from mot_ros.configuration.launch_plan import plan_stack
 from mot_ros.messages.ranges import cloud_fields
-from mot_ros.nodes.common.tf_buffers import choose_buffer
+from mot_ros.nodes.common.tf.buffers import choose_buffer
 
 
 def people(stamp, *places):

@@ -1,1 +1,1 @@
-"""What the nodes share: lifecycle, parameters, inputs, outputs, tf and diagnostics."""
+"""What several nodes share. docs/architecture.md shows which thread runs what."""

@@ -15,10 +15,10 @@ from mot_ros.locator.sensors import Reading, no_reading
 from mot_ros.messages.decoding import ImageDecoder
 from mot_ros.messages.detections import Header
 from mot_ros.messages.pairing import PATIENCE
-from mot_ros.nodes.common.base import ProcessingNode
-from mot_ros.nodes.common.paired_input import PairedInput
-from mot_ros.nodes.common.transforms import Transforms
-from mot_ros.nodes.common.wire import IMAGES, Received
+from mot_ros.nodes.common.base.node import ProcessingNode
+from mot_ros.nodes.common.tf.transforms import Transforms
+from mot_ros.nodes.common.topics.paired_input import PairedInput
+from mot_ros.nodes.common.topics.wire import IMAGES, Received
 
 _KINDS = {'depth': [Image, CompressedImage], 'points': [PointCloud2], 'scan': [LaserScan]}
 

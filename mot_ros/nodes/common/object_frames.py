@@ -7,8 +7,8 @@ from geometry_msgs.msg import Pose, TransformStamped
 
 from mot_ros.core.errors import InputError
 from mot_ros.messages.objects import Boxes3D
-from mot_ros.nodes.common.base import ProcessingNode
-from mot_ros.nodes.common.transforms import Transforms
+from mot_ros.nodes.common.base.node import ProcessingNode
+from mot_ros.nodes.common.tf.transforms import Transforms
 
 _DEPTH = 100  # messages, as tf2's own broadcaster keeps
 

@@ -7,7 +7,7 @@ from geometry_msgs.msg import PoseStamped
 
 from mot_ros.core.types import Array
 from mot_ros.messages.detections import Header
-from mot_ros.nodes.common.base import ProcessingNode
+from mot_ros.nodes.common.base.node import ProcessingNode
 from mot_ros.world import Objects
 from mot_ros.world.navigation import Follower
 

@@ -11,15 +11,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Image
 
 from mot_ros.core.errors import InputError
-from mot_ros.nodes.common import middleware, topic_types
-from mot_ros.nodes.common.losses import Losses
-from mot_ros.nodes.common.receiver import Receiver
-from mot_ros.nodes.common.silence import (
+from mot_ros.nodes.common.diagnostics.losses import Losses
+from mot_ros.nodes.common.diagnostics.silence import (
     explain_missing_publisher,
     find_upstream_node,
     publisher_name,
 )
-from mot_ros.nodes.common.wire import Received
+from mot_ros.nodes.common.internals import middleware
+from mot_ros.nodes.common.internals.receiver import Receiver
+from mot_ros.nodes.common.topics import topic_types
+from mot_ros.nodes.common.topics.wire import Received
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError

@@ -8,10 +8,10 @@ from typing import Any
 from mot_ros.core.types import Array
 from mot_ros.messages.decoding import ImageDecoder, Picture
 from mot_ros.messages.image_files import Reduced, Reduction
-from mot_ros.nodes.common.base import ProcessingNode
-from mot_ros.nodes.common.inputs import Input
-from mot_ros.nodes.common.logs import explain
-from mot_ros.nodes.common.wire import IMAGES, Received
+from mot_ros.nodes.common.base.node import ProcessingNode
+from mot_ros.nodes.common.diagnostics.logs import explain
+from mot_ros.nodes.common.topics.inputs import Input
+from mot_ros.nodes.common.topics.wire import IMAGES, Received
 
 _PACKET_BURST = 30  # messages that DDS keeps for us
 

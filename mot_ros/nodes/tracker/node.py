@@ -7,13 +7,13 @@ from vision_msgs.msg import Detection2DArray
 
 from mot_ros.core.types import Array
 from mot_ros.messages.detections import BoxArray
-from mot_ros.nodes.common.base import BURST
-from mot_ros.nodes.common.camera import CameraNode
-from mot_ros.nodes.common.declarations import Values
-from mot_ros.nodes.common.live_tracks import LiveTracks
-from mot_ros.nodes.common.paired_input import PairedInput
-from mot_ros.nodes.common.shapes import ShapeInputs, ShapeOutputs
-from mot_ros.nodes.common.wire import BOXES, IMAGES, Received, publish_boxes
+from mot_ros.nodes.common.base.camera import CameraNode
+from mot_ros.nodes.common.base.node import BURST
+from mot_ros.nodes.common.base.parameters import Values
+from mot_ros.nodes.common.topics.paired_input import PairedInput
+from mot_ros.nodes.common.topics.shapes import ShapeInputs, ShapeOutputs
+from mot_ros.nodes.common.topics.wire import BOXES, IMAGES, Received, publish_boxes
+from mot_ros.nodes.tracker.live_tracks import LiveTracks
 from mot_ros.pipeline import Tracking
 
 

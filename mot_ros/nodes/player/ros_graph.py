@@ -4,8 +4,8 @@ from contextlib import suppress
 
 from rclpy.node import Node, NodeNameNonExistentError
 
-from mot_ros.nodes.common.inputs import type_name
-from mot_ros.nodes.common.wire import BOXES
+from mot_ros.nodes.common.topics.inputs import type_name
+from mot_ros.nodes.common.topics.wire import BOXES
 
 
 def is_fed(node: Node, topic: str, source: str) -> bool:

@@ -18,7 +18,7 @@ from mot_ros.configuration.section_checks import check_node
 from mot_ros.configuration.settings import ROS_OWN, check_names, gather
 from mot_ros.core.errors import InputError, unknown
 from mot_ros.core.parameters import Spec
-from mot_ros.nodes.common.silence import full_name
+from mot_ros.nodes.common.diagnostics.silence import full_name
 
 Values = dict[str, Any]
 

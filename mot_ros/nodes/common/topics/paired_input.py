@@ -9,8 +9,8 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
 from mot_ros.messages.detections import Header
 from mot_ros.messages.pairing import PATIENCE, StampBuffer
-from mot_ros.nodes.common.base import ProcessingNode
-from mot_ros.nodes.common.wire import Received
+from mot_ros.nodes.common.base.node import ProcessingNode
+from mot_ros.nodes.common.topics.wire import Received
 
 _NO_IMAGE = 'no image has the stamp of these boxes; check the topic and image_buffer_mb'
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
 
-from mot_ros.nodes.common.health import Health
-from mot_ros.nodes.common.logs import explain
-from mot_ros.nodes.common.wire import Received
+from mot_ros.nodes.common.diagnostics.health import Health
+from mot_ros.nodes.common.diagnostics.logs import explain
+from mot_ros.nodes.common.topics.wire import Received
 
 _MAX_WAIT = 1.0  # seconds, after which a message gives way to newer ones
 

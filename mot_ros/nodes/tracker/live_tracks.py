@@ -5,11 +5,11 @@ from vision_msgs.msg import Detection2DArray
 
 from mot_ros.messages.cdr_writer import Writer
 from mot_ros.messages.detections import Header
-from mot_ros.nodes.common.base import BURST
-from mot_ros.nodes.common.camera import CameraNode
-from mot_ros.nodes.common.health import Health
-from mot_ros.nodes.common.wire import Received, publish_boxes
-from mot_ros.nodes.common.worker import Worker
+from mot_ros.nodes.common.base.camera import CameraNode
+from mot_ros.nodes.common.base.node import BURST
+from mot_ros.nodes.common.base.worker import Worker
+from mot_ros.nodes.common.diagnostics.health import Health
+from mot_ros.nodes.common.topics.wire import Received, publish_boxes
 from mot_ros.pipeline import Tracking
 
 _QUEUE = 10  # images

@@ -15,8 +15,8 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 from mot_ros.core.errors import one_line
-from mot_ros.nodes.common.logs import ThrottledWarning
-from mot_ros.nodes.common.worker import start_thread
+from mot_ros.nodes.common.base.worker import start_thread
+from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
 
 
 class _NotForExecutors(CallbackGroup):

@@ -6,7 +6,7 @@ from collections import deque
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from mot_ros.nodes.common.logs import ThrottledWarning
+from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
 
 _WINDOW = 5.0  # seconds over which rate and latency are taken
 

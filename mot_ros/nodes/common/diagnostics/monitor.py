@@ -4,10 +4,10 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
-from mot_ros.nodes.common.health import Health
-from mot_ros.nodes.common.inputs import Input
-from mot_ros.nodes.common.logs import ThrottledWarning
-from mot_ros.nodes.common.middleware import dropped_packets
+from mot_ros.nodes.common.diagnostics.health import Health
+from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
+from mot_ros.nodes.common.internals.middleware import dropped_packets
+from mot_ros.nodes.common.topics.inputs import Input
 
 _RATE_SECONDS, _RATE_MESSAGES = 1.0, 10  # either is enough to tell an input's rate
 

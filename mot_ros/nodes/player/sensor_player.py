@@ -11,8 +11,8 @@ from vision_msgs.msg import Detection3DArray
 
 from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import Header
-from mot_ros.nodes.common.topic_types import make_way_for_publisher
-from mot_ros.nodes.playback.lockstep import Answers
+from mot_ros.nodes.common.topics.topic_types import make_way_for_publisher
+from mot_ros.nodes.player.lockstep import Answers
 from mot_ros.recordings.bags.frames import choose_topic
 from mot_ros.recordings.bags.message_types import TRANSFORMS, to_cdr
 from mot_ros.recordings.bags.reader import Bag

@@ -10,8 +10,8 @@ from sensor_msgs.msg import Image
 from mot_ros.core.errors import InputError
 from mot_ros.live import Pace
 from mot_ros.messages.detections import Header
-from mot_ros.nodes.common.inputs import Input
-from mot_ros.nodes.common.wire import BOXES, Received
+from mot_ros.nodes.common.topics.inputs import Input
+from mot_ros.nodes.common.topics.wire import BOXES, Received
 
 
 class Answers(Input):

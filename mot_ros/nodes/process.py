@@ -12,8 +12,8 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 
 from mot_ros.core.errors import InputError
-from mot_ros.nodes.common.exit_codes import BAD_CONFIGURATION, CRASHED
-from mot_ros.nodes.common.logs import log_as
+from mot_ros.nodes.common.diagnostics.logs import log_as
+from mot_ros.nodes.exit_codes import BAD_CONFIGURATION, CRASHED
 
 _POLL = 0.1  # seconds
 _POLLS_A_TRIM = 50
@@ -24,6 +24,8 @@ class NodeThread:
 
     def __init__(self, kind: str, options: dict[str, Any]) -> None:
         module = importlib.import_module(f'mot_ros.nodes.{kind}')
+        if hasattr(module, '__path__'):  # a node that has parts of its own is a folder
+            module = importlib.import_module(f'{module.__name__}.node')
         self.kind, self._node = kind, getattr(module, f'{kind.title()}Node')(kind, **options)
         self.is_starting = True
         self.exit_code: int | None = None

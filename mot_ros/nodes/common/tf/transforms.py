@@ -12,8 +12,8 @@ from mot_ros.core.clock import has_restarted
 from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
 from mot_ros.messages.detections import Header
-from mot_ros.nodes.common.receiver import Receiver
-from mot_ros.nodes.common.tf_buffers import TransformBuffer, choose_buffer
+from mot_ros.nodes.common.internals.receiver import Receiver
+from mot_ros.nodes.common.tf.buffers import TransformBuffer, choose_buffer
 from mot_ros.recordings.bags.tf_tree import NoTransformError
 
 _PATIENCE = 0.2  # seconds from a message's arrival, so that waiting never adds up

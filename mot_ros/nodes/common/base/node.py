@@ -15,15 +15,15 @@ from std_srvs.srv import Trigger
 
 from mot_ros.configuration.node_table import NodeParams
 from mot_ros.core.errors import InputError, one_line
-from mot_ros.nodes.common.declarations import Declarations, Values
-from mot_ros.nodes.common.health import Health
-from mot_ros.nodes.common.inputs import Input
-from mot_ros.nodes.common.logs import ThrottledWarning, explain
-from mot_ros.nodes.common.monitor import InputMonitor
-from mot_ros.nodes.common.receiver import Receiver
-from mot_ros.nodes.common.silence import full_name
-from mot_ros.nodes.common.wire import Received
-from mot_ros.nodes.common.worker import Worker
+from mot_ros.nodes.common.base.parameters import Declarations, Values
+from mot_ros.nodes.common.base.worker import Worker
+from mot_ros.nodes.common.diagnostics.health import Health
+from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning, explain
+from mot_ros.nodes.common.diagnostics.monitor import InputMonitor
+from mot_ros.nodes.common.diagnostics.silence import full_name
+from mot_ros.nodes.common.internals.receiver import Receiver
+from mot_ros.nodes.common.topics.inputs import Input
+from mot_ros.nodes.common.topics.wire import Received
 
 BURST = 200  # messages of boxes that may queue up
 _TICKS_A_SECOND = 4

@@ -5,7 +5,7 @@ from vision_msgs.msg import Detection3DArray
 from visualization_msgs.msg import MarkerArray
 
 from mot_ros.messages.objects import Boxes3D, encode_boxes, encode_states
-from mot_ros.nodes.common.base import BURST, ProcessingNode
+from mot_ros.nodes.common.base.node import BURST, ProcessingNode
 from mot_ros.vision.drawing.markers import encode_markers
 
 

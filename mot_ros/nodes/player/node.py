@@ -22,16 +22,16 @@ from mot_ros.core.errors import InputError
 from mot_ros.live import PaceParams
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import fill_image
-from mot_ros.nodes.common.declarations import Declarations
-from mot_ros.nodes.common.inputs import type_name
-from mot_ros.nodes.common.logs import ThrottledWarning
-from mot_ros.nodes.common.shapes import ShapeOutputs
-from mot_ros.nodes.common.topic_types import make_way_for_publisher
-from mot_ros.nodes.common.wire import BOXES, IMAGES, publish_boxes
-from mot_ros.nodes.playback.lockstep import Answers, LockStep
-from mot_ros.nodes.playback.ros_graph import is_fed
-from mot_ros.nodes.playback.sensor_player import SensorPlayer
-from mot_ros.nodes.playback.spinner import Spinner, Stopped
+from mot_ros.nodes.common.base.parameters import Declarations
+from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
+from mot_ros.nodes.common.topics.inputs import type_name
+from mot_ros.nodes.common.topics.shapes import ShapeOutputs
+from mot_ros.nodes.common.topics.topic_types import make_way_for_publisher
+from mot_ros.nodes.common.topics.wire import BOXES, IMAGES, publish_boxes
+from mot_ros.nodes.player.lockstep import Answers, LockStep
+from mot_ros.nodes.player.ros_graph import is_fed
+from mot_ros.nodes.player.sensor_player import SensorPlayer
+from mot_ros.nodes.player.spinner import Spinner, Stopped
 from mot_ros.recordings.frames import Frame, Recording
 from mot_ros.recordings.inputs import open_input
 from mot_ros.recordings.sequences import Options

@@ -8,8 +8,8 @@ from sensor_msgs import msg as sensor_msgs
 from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import BoxArray
 from mot_ros.messages.shapes import PREFIXES, SHAPE_MESSAGES, with_shape
-from mot_ros.nodes.common.base import ProcessingNode
-from mot_ros.nodes.common.paired_input import PairedInput
+from mot_ros.nodes.common.base.node import ProcessingNode
+from mot_ros.nodes.common.topics.paired_input import PairedInput
 
 _DEPTH = 30  # messages; masks are as large as images
 

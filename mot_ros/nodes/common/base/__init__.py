@@ -1,0 +1,1 @@
+"""What a node is made of: its lifecycle, parameters and worker threads."""

@@ -1,0 +1,1 @@
+"""What a node tells of itself, in its log and on /diagnostics."""

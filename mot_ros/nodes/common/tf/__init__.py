@@ -1,0 +1,1 @@
+"""Listening to tf, and looking poses up in it."""

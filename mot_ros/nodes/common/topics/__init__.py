@@ -1,0 +1,1 @@
+"""Subscribing and publishing: types, QoS, bytes, and pairing by stamp."""

@@ -1,1 +1,0 @@
-"""The player's parts: lock-step, a bag's sensors, and waiting for the other nodes."""

@@ -1,0 +1,1 @@
+"""tracker_node, and the part of it that pipeline_node has too."""
