@@ -113,6 +113,13 @@ def tf_buffer(request, monkeypatch):
     return request.param
 
 
+@pytest.fixture(params=['own', 'executor'])
+def receiver(request, monkeypatch):
+    """Runs a test's nodes with their own receiver, and as on an rclpy that has no room for it."""
+    monkeypatch.setenv('MOT_ROS_TEST_RECEIVER', request.param)
+    return request.param
+
+
 @pytest.fixture
 def warned():
     """What the package logs. Unlike caplog, it works once a node or command has set up logging."""

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -81,6 +82,13 @@ def test_only_the_nodes_import_ros(folder):
 def test_nothing_heavy_is_loaded_on_the_way(modules, unwanted):
     code = f'import sys, {modules}; sys.exit("{unwanted}" in sys.modules)'
     assert subprocess.run([sys.executable, '-c', code], cwd=ROOT).returncode == 0
+
+
+def test_only_one_folder_reaches_beneath_ros():
+    for module in modules_in('nodes'):
+        beneath = {name for name in imports(module) if name.startswith(('rclpy.impl', 'socket'))}
+        beneath |= set(re.findall(r'node\._[a-z]\w*|\.handle\b', SOURCES[module].read_text()))
+        assert not beneath or '.internals.' in module, f'{module} uses {beneath}'
 
 
 def test_every_ros_import_is_declared():

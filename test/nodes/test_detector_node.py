@@ -40,7 +40,7 @@ def test_any_encoding_and_size_gives_the_same_boxes(ros, tmp_path):
     assert [entry.class_name for entry in ros.wait(lambda: infos)[0].class_map] == list(BOXES)
 
 
-def test_cameras_come_late_and_change_their_qos_and_type(ros, colour_model):
+def test_cameras_come_late_and_change_their_qos_and_type(ros, colour_model, receiver):
     ros.start('detector', model=colour_model)
     assert ros.status('detector')['provider'].endswith('ExecutionProvider')
     answers, small = ros.collect('detections'), {'red': (10, 10, 60, 70)}

@@ -37,14 +37,15 @@ def test_untidy_time(ros):
     assert play('zeros', [0] * 10) == {'6'}
 
 
-def test_a_burst_gives_one_output_for_each_input(ros):
-    ros.start('tracker')
+def test_a_burst_gives_one_output_for_each_input(ros, receiver):
+    node = ros.start('tracker')
     track = tracker(ros)
     track.answers.clear()
     for number in range(1, 101):
         track.publisher.publish(detections([box(number)], number / 30))
     ros.wait(lambda: len([m for m in track.answers if seconds(m)]) == 100)
     assert ids(*track.answers) == {'1'}
+    assert node.log.count("rclpy's own executor") == (receiver == 'executor')
 
 
 def test_detections_from_other_packages_and_two_cameras(ros):
@@ -73,7 +74,7 @@ def test_any_message_is_survived(ros):
     assert ros.status('tracker', lambda s: s['rejected'] == '3')['tracks'] == '1'
 
 
-def test_reset_parameters_and_the_lifecycle(ros):
+def test_reset_parameters_and_the_lifecycle(ros, receiver):
     ros.start('tracker', autostart=False)
     assert ros.status('tracker')['state'] == 'unconfigured'
     assert not ros.call('tracker/reset', Trigger).success

@@ -23,6 +23,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
 
+from support import ROOT
 from support.pictures import encode
 
 TIMEOUT = 30.0
@@ -100,8 +101,14 @@ class Process(subprocess.Popen):
             self.kill()
 
 
+def nodes_program():
+    if os.environ.get('MOT_ROS_TEST_RECEIVER') == 'executor':
+        return [sys.executable, '-c', (ROOT / 'test/support/changed_rclpy.py').read_text()]
+    return [sys.executable, '-m', 'mot_ros.nodes']
+
+
 def node_command(kind, namespace, folder, arguments=(), **parameters):
-    command = [sys.executable, '-m', 'mot_ros.nodes', kind, '--ros-args', *map(str, arguments)]
+    command = [*nodes_program(), kind, '--ros-args', *map(str, arguments)]
     if parameters:
         values = {k: str(v) if isinstance(v, os.PathLike) else v for k, v in parameters.items()}
         path = folder / f'{kind}-{len(list(folder.iterdir()))}.yaml'
@@ -125,7 +132,7 @@ class Bench:
     def compose(self, plans):
         """What a launch starts with use_composition."""
         plans = json.dumps(list(map(asdict, plans)))
-        return self.run([sys.executable, '-m', 'mot_ros.nodes', 'container', plans])
+        return self.run([*nodes_program(), 'container', plans])
 
     def run(self, command, **options):
         log = self.folder / f'{len(self.processes)}.log'

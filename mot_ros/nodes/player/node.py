@@ -22,7 +22,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.live import PaceParams
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import fill_image
-from mot_ros.nodes.common.base.parameters import Declarations
+from mot_ros.nodes.common.base.parameters import TAKE_ANY_NAME, Declarations
 from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
 from mot_ros.nodes.common.topics.inputs import type_name
 from mot_ros.nodes.common.topics.shapes import ShapeOutputs
@@ -52,7 +52,7 @@ log = logging.getLogger(__name__)
 
 class PlayerNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
-        super().__init__(name, allow_undeclared_parameters=True, **options)
+        super().__init__(name, **TAKE_ANY_NAME, **options)
         self._cli_args = options.get('cli_args', ())
 
     @property

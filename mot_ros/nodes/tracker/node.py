@@ -1,4 +1,8 @@
-"""tracker_node: detections in, tracks out."""
+"""tracker_node: detections in, tracks out.
+
+`process` and `track` run on the worker's thread, and `LiveTracks` answers images on another. All
+else runs on the executor's. docs/architecture.md has the picture.
+"""
 
 import itertools
 from typing import Any

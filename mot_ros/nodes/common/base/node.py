@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from mot_ros.configuration.node_table import NodeParams
 from mot_ros.core.errors import InputError, one_line
-from mot_ros.nodes.common.base.parameters import Declarations, Values
+from mot_ros.nodes.common.base.parameters import TAKE_ANY_NAME, Declarations, Values
 from mot_ros.nodes.common.base.worker import Worker
 from mot_ros.nodes.common.diagnostics.health import Health
 from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning, explain
@@ -42,8 +42,7 @@ class ProcessingNode(LifecycleNode):
 
     def __init__(self, name: str, **options: Any) -> None:
         """`name` is the node's row in the table of nodes, and `options` are rclpy's."""
-        # Undeclared names must reach our check, which can say what was meant.
-        super().__init__(name, allow_undeclared_parameters=True, **options)
+        super().__init__(name, **TAKE_ANY_NAME, **options)
         self._kind, self._cli_args = name, options.get('cli_args', ())
         self.health = Health()
         self._state = 'unconfigured'

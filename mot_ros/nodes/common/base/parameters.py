@@ -21,6 +21,11 @@ from mot_ros.core.parameters import Spec
 from mot_ros.nodes.common.diagnostics.silence import full_name
 
 Values = dict[str, Any]
+# A node's options for rclpy. Every given name must reach our check, which can say what was meant.
+TAKE_ANY_NAME = {
+    'allow_undeclared_parameters': True,
+    'automatically_declare_parameters_from_overrides': True,
+}
 
 
 class Declarations:
@@ -40,8 +45,10 @@ class Declarations:
     ) -> None:
         self._node, self._kind = node, kind
         self._apply, self._is_configured = apply, is_configured
-        # rclpy offers no public view of the overrides that nobody has declared.
-        self._given = gather({name: p.value for name, p in node._parameter_overrides.items()})
+        given = {name: p.value for name, p in node.get_parameters_by_prefix('').items()}
+        for name in [name for name in given if name.split('.')[0] not in ROS_OWN]:
+            node.undeclare_parameter(name)
+        self._given = gather(given)
         self._specs: dict[str, Spec] = {}
         self._declaring = False
         self.values: Values = {}

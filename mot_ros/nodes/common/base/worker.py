@@ -6,20 +6,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from contextvars import copy_context
 
 from mot_ros.nodes.common.diagnostics.health import Health
-from mot_ros.nodes.common.diagnostics.logs import explain
+from mot_ros.nodes.common.diagnostics.logs import explain, start_thread
 from mot_ros.nodes.common.topics.wire import Received
 
 _MAX_WAIT = 1.0  # seconds, after which a message gives way to newer ones
-
-
-def start_thread(run: Callable[[], None]) -> threading.Thread:
-    """A thread that logs under the name of the node that starts it."""
-    thread = threading.Thread(target=copy_context().run, args=[run], daemon=True)
-    thread.start()
-    return thread
 
 
 class Worker:

@@ -2,8 +2,10 @@
 
 import logging
 import math
+import threading
 import time
-from contextvars import ContextVar
+from collections.abc import Callable
+from contextvars import ContextVar, copy_context
 from typing import Any
 
 from rclpy.logging import get_logger
@@ -11,7 +13,7 @@ from rclpy.node import Node
 
 from mot_ros.core.errors import InputError, one_line
 
-# A process may hold several nodes. Threads that a node starts copy its context.
+# A process may hold several nodes.
 _node_logger: ContextVar[Any] = ContextVar('node_logger', default=None)
 
 
@@ -37,6 +39,13 @@ def send_logs_to_ros() -> None:
 def log_as(node: Node) -> None:
     """What this thread logs from now on bears the node's name."""
     _node_logger.set(node.get_logger())
+
+
+def start_thread(run: Callable[[], None]) -> threading.Thread:
+    """A thread that logs under the name of the node that starts it."""
+    thread = threading.Thread(target=copy_context().run, args=[run], daemon=True)
+    thread.start()
+    return thread
 
 
 def explain(error: Exception) -> str:

@@ -1,54 +1,52 @@
-"""Serves subscriptions on a thread of their own, in place of the node's executor.
+"""Serves subscriptions on a thread of their own, through rclpy's private wait set.
 
 rclpy's executor rebuilds its wait set twice for each message, with all of a lifecycle node's
 services in it. That takes about a millisecond, more than most messages take to handle.
+Should a release of rclpy change those private names, the executor takes over.
 """
 
+import logging
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from rclpy.callback_groups import CallbackGroup
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.exceptions import InvalidHandle
-from rclpy.guard_condition import GuardCondition
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 from mot_ros.core.errors import one_line
-from mot_ros.nodes.common.base.worker import start_thread
-from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
+from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning, explain, start_thread
+
+log = logging.getLogger(__name__)
 
 
-class _NotForExecutors(CallbackGroup):
+class _Gate(ReentrantCallbackGroup):
+    """Hides its subscriptions from the executor until it is opened."""
+
+    is_open = False
+
     def can_execute(self, entity: Any) -> bool:
-        return False
-
-    def beginning_execution(self, entity: Any) -> bool:
-        return False
-
-    def ending_execution(self, entity: Any) -> None:
-        """Nothing has begun."""
+        return self.is_open
 
 
 class Receiver:
-    """Makes and destroys subscriptions as a Node does. Their callbacks run under `lock`."""
+    """Makes and destroys subscriptions as a Node does. Its thread calls back under `lock`."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._group = node, _NotForExecutors()
+        self._node, self._gate = node, _Gate()
         self.lock = threading.RLock()
         self._subscriptions: tuple[Any, ...] = ()
         self._running, self._warn = True, ThrottledWarning()
-        self._wake = GuardCondition(None, None, context=node.context)
+        self._wake = node.create_guard_condition(lambda: None, self._gate)
         self._thread = start_thread(self._run)
 
     def create_subscription(self, *arguments: Any, **options: Any) -> Any:
         with self.lock:
-            created = self._node.create_subscription(
-                *arguments, callback_group=self._group, **options
-            )
-            self._subscriptions += (created,)
+            new = self._node.create_subscription(*arguments, callback_group=self._gate, **options)
+            self._subscriptions += (new,)
         self._wake.trigger()
-        return created
+        return new
 
     def destroy_subscription(self, subscription: Any) -> None:
         """Once this returns, the subscription's callback is not called again."""
@@ -63,18 +61,25 @@ class Receiver:
             self.destroy_subscription(subscription)
         self._wake.trigger()
         self._thread.join()
-        self._wake.destroy()
+        self._node.destroy_guard_condition(self._wake)
 
     def _run(self) -> None:
-        while self._running and self._node.context.ok():
-            try:
+        try:
+            while self._running and self._node.context.ok():
                 with suppress(InvalidHandle):  # a subscription was destroyed meanwhile
                     self._serve(self._subscriptions)
-            except Exception as error:  # no message may end the node
-                self._warn(f'unexpected {type(error).__name__}: {one_line(error)}')
+        except Exception as error:  # a private name may be gone, or behave otherwise
+            self._gate.is_open = True
+            log.warning(
+                "this rclpy differs from those that mot_ros knows (%s), so rclpy's own executor "
+                'receives the messages; that takes about 1 ms more for each',
+                one_line(error),
+            )
 
     def _serve(self, subscriptions: tuple[Any, ...]) -> None:
         """Until the subscriptions change."""
+        from rclpy.impl.implementation_singleton import rclpy_implementation
+
         context = self._node.context.handle
         events = [(s, handler) for s in subscriptions for handler in s.event_handlers]
         with ExitStack() as in_use:
@@ -104,8 +109,14 @@ class Receiver:
                 taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
                 if taken is None:
                     break
-                subscription.callback(taken[0])
+                self._call(subscription.callback, taken[0])
         for subscription, handler in events:
             is_ready = subscription in self._subscriptions and handler.is_ready(wait_set)
             if is_ready and (event := handler.take_data()):
-                handler.callback(event)
+                self._call(handler.callback, event)
+
+    def _call(self, callback: Callable[..., None], *arguments: Any) -> None:
+        try:
+            callback(*arguments)
+        except Exception as error:  # no message may end the node
+            self._warn(explain(error))
