@@ -34,6 +34,8 @@ MOVED = {
     'vision.families': 'vision.detection.families',
     'vision.labels': 'vision.detection.labels',
     'vision.preprocess': 'vision.detection.preprocess',
+    'world.types': 'core.objects',
+    'world.view': 'core.sight_lines',
 }
 
 

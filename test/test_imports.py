@@ -15,7 +15,7 @@ from mot_ros.moved import MOVED
 
 # Bottom first. A folder imports only those before it; docs/architecture.md shows the same order.
 LAYERS = [
-    *('core', 'tracking', 'world', 'messages', 'models', 'vision', 'live', 'locator', 'pipeline'),
+    *('core', 'tracking', 'messages', 'models', 'vision', 'live', 'locator', 'world', 'pipeline'),
     *('recordings', 'configuration', 'offline', 'evaluation', 'nodes', 'cli'),
 ]
 SOURCES = {

@@ -1,5 +1,7 @@
 """From boxes in an image to metres, by depth, a lidar, a laser scan or the ground."""
 
-from mot_ros.locator.locator import Fix, Located, Locator, LocatorParams
+from mot_ros.locator.locator import Located, Locator, LocatorOutput, LocatorParams
 
-__all__ = ['Fix', 'Located', 'Locator', 'LocatorParams']
+Fix = LocatorOutput  # its released name
+
+__all__ = ['Fix', 'Located', 'Locator', 'LocatorOutput', 'LocatorParams']

@@ -10,7 +10,6 @@ from mot_ros.core.geometry import Pose
 from mot_ros.core.types import Array
 from mot_ros.locator.sensors import Tf
 from mot_ros.messages.detections import Header
-from mot_ros.world import Sightings, WorldTracker
 
 # Smaller corrections only cancel the odometry's drift, which must not move what is remembered.
 _LEAST_JUMP = 0.05  # m
@@ -48,17 +47,6 @@ class Corrections:
                 if _moves(change, tf.lookup(target, robot).translation) > _LEAST_JUMP:
                     return change, is_late
         return None, False
-
-    def apply(
-        self, tf: Tf, target: str, robot: Header, world: WorldTracker, seen: Sightings
-    ) -> Sightings:
-        """Move the world along with a jump, or else sightings that were made before one."""
-        change, is_late = self.since_last(tf, target, robot)
-        if change and is_late:
-            return seen.transformed(change.rotation, change.translation)
-        if change:
-            world.jump(change.rotation, change.translation)
-        return seen
 
 
 def _odometry_frame(tf: Tf, target: str, frame: str) -> str | None:

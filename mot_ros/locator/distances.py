@@ -8,10 +8,10 @@ import numpy as np
 
 from mot_ros.core.boxes import touching
 from mot_ros.core.types import Array
+from mot_ros.locator import tuning
 from mot_ros.locator.depth import Samples, Surface, choose_surface, hidden_sides
-from mot_ros.locator.shot import Shot
+from mot_ros.locator.observation import Observation
 from mot_ros.locator.track_filter import TrackFilter
-from mot_ros.world import tuning
 
 _EDGE = 0.005  # of the picture's size: a box that comes this near to its edge is cut off
 _CLEAR_OF_EDGE = 0.12  # of a box's height, by which it must leave the edge to be whole again
@@ -34,81 +34,85 @@ class Distances(NamedTuple):
     cut: Array  # which sides, in the order of xyxy, may not be the object's own
 
 
-def from_ground(shot: Shot, known: TrackFilter) -> Distances:
+def from_ground(observed: Observation, known: TrackFilter) -> Distances:
     """Where each box meets the ground, unless it would be too large there: its feet are hidden."""
-    (depths, noise), cut = _foot_depths(shot), _cut_by_edge(shot, known)
-    is_unknown = cut[:, 3] | np.isinf(depths) | _is_too_large(shot, known, depths, cut)
+    (depths, noise), cut = _foot_depths(observed), _cut_by_edge(observed, known)
+    is_unknown = cut[:, 3] | np.isinf(depths) | _is_too_large(observed, known, depths, cut)
     return Distances(np.where(is_unknown, np.nan, depths), noise, cut)
 
 
-def from_ranges(shot: Shot, known: TrackFilter) -> Distances:
-    boxes, cut = shot.boxes, _cut_by_edge(shot, known)
+def from_ranges(observed: Observation, known: TrackFilter) -> Distances:
+    boxes, cut = observed.boxes, _cut_by_edge(observed, known)
     depths, noise = np.full((2, len(boxes)), np.nan)
-    if shot.ranges is None:
+    if observed.ranges is None:
         return Distances(depths, noise, cut)
-    overlaps, shifts = touching(boxes, boxes), known.shifts(shot, shot.ranges.age)
+    overlaps, shifts = touching(boxes, boxes), known.shifts(observed, observed.ranges.age)
     is_whole, is_outlined = ~cut.any(axis=1), np.zeros(len(boxes), bool)
     for row, box in enumerate(boxes):
         others = overlaps.columns[(overlaps.rows == row) & (overlaps.columns != row)]
-        samples = shot.ranges.samples(box - shifts[row]).shared_with(box, boxes[others])
-        if surface := _surface(shot, known, row, samples, cut[row]):
+        samples = observed.ranges.samples(box - shifts[row]).shared_with(box, boxes[others])
+        if surface := _surface(observed, known, row, samples, cut[row]):
             depths[row], noise[row] = surface.depth, samples.noise(np.array(surface.depth))
             is_outlined[row] = surface.fits_box and is_whole[row]
-            cut[row] |= hidden_sides(samples, surface.depth, shot.angular_sizes[row].min())
+            cut[row] |= hidden_sides(samples, surface.depth, observed.angular_sizes[row].min())
     # The size that a person would have there gives away an occluder, and the background.
-    is_too_small = is_whole & (shot.angular_sizes.min(axis=1) * depths < _SLIMMEST_PERSON)
-    is_too_large = ~is_outlined & _is_too_large(shot, known, depths, cut)
-    is_tall = shot.angular_sizes[:, 1] * depths > _TALLEST
-    depths[(shot.is_person & is_too_small) | ((shot.is_person | is_tall) & is_too_large)] = np.nan
+    is_too_small = is_whole & (observed.angular_sizes.min(axis=1) * depths < _SLIMMEST_PERSON)
+    is_too_large = ~is_outlined & _is_too_large(observed, known, depths, cut)
+    is_tall = observed.angular_sizes[:, 1] * depths > _TALLEST
+    depths[
+        (observed.is_person & is_too_small) | ((observed.is_person | is_tall) & is_too_large)
+    ] = np.nan
     return Distances(depths, noise, cut)
 
 
-def nearest_possible(shot: Shot, known: TrackFilter, cut: Array) -> tuple[Array, Array]:
+def nearest_possible(observed: Observation, known: TrackFilter, cut: Array) -> tuple[Array, Array]:
     """For boxes without a reading: a depth that errs on the near side, and its deviation.
 
     An object is no farther than where its box meets the ground. It has the size that was last
     measured, or else some least size.
     """
-    count, angles, is_whole = len(shot.boxes), shot.angular_sizes, ~_is_cut(cut)
-    farthest, tells_size = _foot_depths(shot)[0], is_whole.any(axis=1)
-    is_grounded = ~cut[:, 3] & np.isfinite(farthest) & ~_is_too_large(shot, known, farthest, cut)
+    count, angles, is_whole = len(observed.boxes), observed.angular_sizes, ~_is_cut(cut)
+    farthest, tells_size = _foot_depths(observed)[0], is_whole.any(axis=1)
+    is_grounded = (
+        ~cut[:, 3] & np.isfinite(farthest) & ~_is_too_large(observed, known, farthest, cut)
+    )
     across = np.where(
         tells_size, np.where(is_whole, angles, np.inf).min(axis=1), angles.max(axis=1)
     )
     guess = np.maximum(_LEAST_SIZE / across, np.where(is_grounded, _PART_IN_VIEW * farthest, 0))
 
     # A box shrinks when a part is hidden, so an object stays where it was while its size allows.
-    last = shot.pose.to_camera(known.last_positions[:count])[:, 2]
+    last = observed.pose.to_camera(known.last_positions[:count])[:, 2]
     by_size = np.where(known.is_whole[:count], known.extents[:count] / angles, np.inf).min(axis=1)
     # A size that the ground has contradicted for some time was measured wrongly.
     is_known = np.isfinite(by_size) & (known.is_recent[:count] | ~is_grounded | (by_size > guess))
     least = np.where(tells_size | ~(last > 0), _PART_IN_VIEW * by_size, 0)
     remembered = last.clip(least, (1 - _WIDTH_NOISE) * by_size)
     depths = np.where(is_known, remembered, np.where(tells_size | ~(last > 0), guess, last))
-    depths = np.maximum(depths, _SLIMMEST_PERSON / across * (shot.is_person & tells_size))
+    depths = np.maximum(depths, _SLIMMEST_PERSON / across * (observed.is_person & tells_size))
     depths = np.minimum(depths, farthest)
     return depths, depths * np.where(is_known, 2 * _WIDTH_NOISE, 1 - _PART_IN_VIEW)
 
 
 def _surface(
-    shot: Shot, known: TrackFilter, row: int, samples: Samples, cut: Array
+    observed: Observation, known: TrackFilter, row: int, samples: Samples, cut: Array
 ) -> Surface | None:
     """The object's own among the readings in its box, unless it is hidden or unreadable."""
-    mask, angle = shot.mask(row), shot.angular_sizes[row].min()
-    on_mask = None if mask is None else samples.on(mask, shot.boxes[row])
-    expected = known.expected_depths(row, shot.pose, cut.any())
+    mask, angle = observed.mask(row), observed.angular_sizes[row].min()
+    on_mask = None if mask is None else samples.on(mask, observed.boxes[row])
+    expected = known.expected_depths(row, observed.pose, cut.any())
     surface = choose_surface(samples, expected, angle, on_mask)
     if surface and expected and not surface.fits_box:
         unbiased = choose_surface(samples, None, angle, on_mask)
         if unbiased and unbiased.fits_box and unbiased.depth < surface.depth:
             return unbiased
-        expected = known.expected_depths(row, shot.pose, is_cut=False)
+        expected = known.expected_depths(row, observed.pose, is_cut=False)
     if surface is None or (expected and surface.depth > expected[1]):
         return None
     if surface.fits_box and not (cut[0] and cut[2]) and not (cut.any() and surface.is_among_holes):
         return surface
     # Nothing sets this surface off from its surroundings, so it may be background or an occluder.
-    is_buried = surface.depth > _BELOW_GROUND * _foot_depths(shot, row)[0][0]
+    is_buried = surface.depth > _BELOW_GROUND * _foot_depths(observed, row)[0][0]
     if is_buried or surface.is_among_holes:
         return None
     if expected and surface.depth < expected[0] and not surface.fits_box:
@@ -118,28 +122,28 @@ def _surface(
     return None if is_doubtful and not surface.fits_box else surface
 
 
-def _is_too_large(shot: Shot, known: TrackFilter, depths: Array, cut: Array) -> Array:
+def _is_too_large(observed: Observation, known: TrackFilter, depths: Array, cut: Array) -> Array:
     """Whether an object at that depth would be far larger than it was, or than a person can be."""
-    count, extents = len(depths), shot.angular_sizes * depths[:, None]
+    count, extents = len(depths), observed.angular_sizes * depths[:, None]
     has_grown = (_PART_IN_VIEW * extents > known.extents[:count]) | _is_cut(cut) * (False, True)
-    is_giant = shot.is_person & (np.sort(extents) > _LARGEST_PERSON).any(axis=1)
+    is_giant = observed.is_person & (np.sort(extents) > _LARGEST_PERSON).any(axis=1)
     is_giant |= extents[:, 1] > _TALLEST
     return is_giant | (has_grown.all(axis=1) & known.is_recent[:count] & known.is_whole[:count, 0])
 
 
-def _foot_depths(shot: Shot, row: int | None = None) -> tuple[Array, Array]:
+def _foot_depths(observed: Observation, row: int | None = None) -> tuple[Array, Array]:
     """The depth at which each box's lower side meets the ground, and its deviation."""
-    boxes = shot.boxes if row is None else shot.boxes[row : row + 1]
+    boxes = observed.boxes if row is None else observed.boxes[row : row + 1]
     x, y = (boxes[:, 0] + boxes[:, 2]) / 2, boxes[:, 3]
     slipped = y + 1 + tuning.BOX_NOISE * (y - boxes[:, 1])
-    rays = shot.camera.rays(np.column_stack([x, y, x, slipped]).reshape(-1, 2))
-    depths, nearer = shot.pose.depths_at_height(rays, shot.ground).reshape(-1, 2).T
+    rays = observed.camera.rays(np.column_stack([x, y, x, slipped]).reshape(-1, 2))
+    depths, nearer = observed.pose.depths_at_height(rays, observed.ground).reshape(-1, 2).T
     return depths, np.abs(depths - nearer)
 
 
-def _cut_by_edge(shot: Shot, known: TrackFilter) -> Array:
+def _cut_by_edge(observed: Observation, known: TrackFilter) -> Array:
     """Which sides of each box, in the order of xyxy, are at the picture's edge."""
-    boxes, size = shot.boxes, shot.camera.size
+    boxes, size = observed.boxes, observed.camera.size
     sides = boxes[:, 2:] - boxes[:, :2]
     margins = np.maximum(_EDGE * size, 1.5 * tuning.BOX_NOISE * sides)
     cut = np.hstack([boxes[:, :2] <= margins, boxes[:, 2:] >= size - margins])

@@ -10,10 +10,10 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
 from mot_ros.core.types import Array
 from mot_ros.locator.corrections import Corrections
-from mot_ros.locator.locator import Fix, Locator, LocatorParams
+from mot_ros.locator.locator import Locator, LocatorOutput, LocatorParams
 from mot_ros.locator.picture_size import PictureSize, is_outside
 from mot_ros.locator.ranges import DepthImage, Ranges
-from mot_ros.locator.sensors import Reading, Rig, Tf
+from mot_ros.locator.sensors import PlacedCamera, Reading, Tf
 from mot_ros.messages.detections import BoxArray, Header
 
 # A lidar at 5 Hz stamps the start of a sweep, so its newest whole one may be two sweeps old.
@@ -34,7 +34,7 @@ class LocatedFrame(NamedTuple):
     header: Header  # of the results
     camera: Header  # the image's stamp and frame
     pose: Pose
-    fix: Fix
+    output: LocatorOutput
     failure: str  # why the range sensor gave nothing
     warning: str  # a sign that the results are wrong
 
@@ -48,44 +48,52 @@ class FrameLocator:
     ) -> LocatedFrame:
         """`sensor` is what gives distance: depth, points, scan or ground."""
         params, boxes = self.locator.params, tracks.boxes.xyxy[tracks.boxes.usable()]
-        rig = Rig.of(tracks.header, sensors.camera_info(), sensors.lookup, params)
-        pose, image_size = rig.pose(), sensors.image_size()
-        rig = rig._replace(camera=self._size.scale(rig.camera, image_size, None, boxes))
+        placed = PlacedCamera.of(tracks.header, sensors.camera_info(), sensors.lookup, params)
+        pose, image_size = placed.pose(), sensors.image_size()
+        placed = placed._replace(camera=self._size.scale(placed.camera, image_size, None, boxes))
         ranges, failure = None, ''
         if sensor != 'ground':
             try:
-                rig, ranges = self._ranges(rig, sensors, sensor, None if image_size else boxes)
+                placed, ranges = self._ranges(
+                    placed, sensors, sensor, None if image_size else boxes
+                )
             except InputError as error:
                 failure = str(error)
         if params.target_frame:
-            jump, is_late = self._corrections.since_last(sensors, params.target_frame, rig.header)
+            jump, is_late = self._corrections.since_last(
+                sensors, params.target_frame, placed.header
+            )
             if jump and not is_late:
                 self.locator.jump(jump)
-        fix = self.locator.locate(tracks, rig.camera, pose, ranges, sensor == 'ground', detections)
-        warning = _doubt(rig, pose, boxes)
-        return LocatedFrame(rig.result_header(), rig.header, pose, fix, failure, warning)
+        output = self.locator.locate(
+            tracks, placed.camera, pose, ranges, sensor == 'ground', detections
+        )
+        warning = _doubt(placed, pose, boxes)
+        return LocatedFrame(placed.result_header(), placed.header, pose, output, failure, warning)
 
     def _ranges(
-        self, rig: Rig, sensors: Sensors, sensor: str, unsized_boxes: Array | None
-    ) -> tuple[Rig, Ranges]:
+        self, placed: PlacedCamera, sensors: Sensors, sensor: str, unsized_boxes: Array | None
+    ) -> tuple[PlacedCamera, Ranges]:
         tolerance = self.locator.params.depth_tolerance
         tolerance = tolerance if sensor == 'depth' else max(tolerance, _SWEEP_TOLERANCE)
-        reading = sensors.reading(sensor, rig.header, tolerance)
+        reading = sensors.reading(sensor, placed.header, tolerance)
         try:
-            ranges = rig.ranges(reading, sensors.depth_info())
+            ranges = placed.ranges(reading, sensors.depth_info())
             if isinstance(ranges, DepthImage) and unsized_boxes is not None:
-                camera = self._size.scale(rig.camera, None, ranges.metres, unsized_boxes)
-                return rig._replace(camera=camera), DepthImage(ranges.metres, camera)
+                camera = self._size.scale(placed.camera, None, ranges.metres, unsized_boxes)
+                return placed._replace(camera=camera), DepthImage(ranges.metres, camera)
         except InputError as error:
             raise InputError(f'{sensors.topic(sensor)}: {error}') from None
-        return rig, ranges
+        return placed, ranges
 
 
-def _doubt(rig: Rig, pose: Pose, boxes: Array) -> str:
-    frame, camera = rig.header.frame_id, rig.camera
+def _doubt(placed: PlacedCamera, pose: Pose, boxes: Array) -> str:
+    frame, camera = placed.header.frame_id, placed.camera
     # In a level frame whose x is ahead, z is up. Few cameras really look at the ceiling.
     is_named_so = frame.endswith('link') and 'optical' not in frame
-    if not rig.has_body_axes and (pose.rotation[2, 2] > 0.7 if rig.is_placed else is_named_so):
+    if not placed.has_body_axes and (
+        pose.rotation[2, 2] > 0.7 if placed.is_placed else is_named_so
+    ):
         return (
             f"the images' frame '{frame}' seems to have x ahead and z up, and is taken to have z "
             'ahead and y down; if it has not, set camera_axes to body'

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mot_ros.core.boxes import overlaps
+from mot_ros.core.frames import FrameParams
 from mot_ros.core.geometry import Camera, Pose
+from mot_ros.core.objects import PEOPLE, Sightings
 from mot_ros.core.parameters import parameter
+from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array, Detections
 from mot_ros.locator import distances, measuring
 from mot_ros.locator.keypoints import locate_joints
+from mot_ros.locator.observation import Observation
 from mot_ros.locator.ranges import DepthImage, Ranges
-from mot_ros.locator.shot import Shot
 from mot_ros.locator.track_filter import MAX_TRACKS, TrackFilter
 from mot_ros.messages.detections import BoxArray
-from mot_ros.world import Sightings, View
-from mot_ros.world.params import FrameParams
-from mot_ros.world.types import PEOPLE
 
 _UNTRACKED_SCORE = 0.4  # the least of a detection that is sighted without a track
 _SAME_BOX = 0.6  # IoU
@@ -68,12 +68,12 @@ class Located(NamedTuple):
     covariance: Array | None = None  # 3 x 3, with `variance` on its diagonal
 
 
-class Fix(NamedTuple):
+class LocatorOutput(NamedTuple):
     """What the locator makes of one frame."""
 
     tracks: list[Located]  # filtered by ID, and placed at the side that faces the camera
     sightings: Sightings  # as measured in this frame, and placed at the centre
-    view: Callable[[], View | None]  # made only for those who ask
+    view: Callable[[], SightLines | None]  # made only for those who ask
     unranged: int = 0  # tracks without a distance, which are sighted as near as they may be
     # If the tracks have keypoints: x, y, z and score for each joint of each of `tracks`.
     keypoints: Callable[[], Array] | None = None
@@ -113,7 +113,7 @@ class Locator:
         ranges: Ranges | None = None,
         on_ground: bool = False,
         detections: BoxArray | None = None,
-    ) -> Fix:
+    ) -> LocatorOutput:
         """The same from any range sensor, and with what the world needs.
 
         The `detections` that no track explains are sighted too: several cameras confirm an object
@@ -128,62 +128,66 @@ class Locator:
         known.predict(tracks.header.seconds, ids, params.acceleration, params.prediction_time)
         ranges = None if on_ground else ranges
         is_person = np.array([str(name).casefold() in PEOPLE for name in boxes.class_ids], bool)
-        shot = Shot(
+        observed = Observation(
             boxes.xyxy, is_person, camera, pose, ranges, params.ground_height, masks
         ).upright()
         with np.errstate(all='ignore'):
             found = (
-                distances.from_ground(shot, known)
+                distances.from_ground(observed, known)
                 if on_ground
-                else distances.from_ranges(shot, known)
+                else distances.from_ranges(observed, known)
             )
-            rows, parts = self._measure(shot, found, on_ground)
+            rows, parts = self._measure(observed, found, on_ground)
             is_open = np.isnan(found.depths)
-            unranged, more = self._bound(shot, found, is_open[:count].nonzero()[0])
+            unranged, more = self._bound(observed, found, is_open[:count].nonzero()[0])
         rows = np.append(rows, unranged)
         centres, covariances, sizes, yaws = map(np.concatenate, zip(parts, more, strict=True))
         labels, track_ids = (boxes.scores[rows], boxes.class_ids[rows]), [ids[row] for row in rows]
         sightings = Sightings(centres, *labels, sizes, covariances, '', yaws, track_ids)
-        view = partial(shot.view, params.max_range) if on_ground or ranges else lambda: None
+        view = partial(observed.view, params.max_range) if on_ground or ranges else lambda: None
         located, keypoints = self._report(ids[:count], boxes), None
         if joints is not None:
             keypoints = partial(
                 _keypoints, located, joints[known.is_fresh[:count]], camera, pose, ranges
             )
-        return Fix(located, sightings, view, len(unranged), keypoints)
+        return LocatorOutput(located, sightings, view, len(unranged), keypoints)
 
     def _measure(
-        self, shot: Shot, found: distances.Distances, on_ground: bool
+        self, observed: Observation, found: distances.Distances, on_ground: bool
     ) -> tuple[Array, measuring.Centres]:
         """The boxes that have a distance in range. They update the filter."""
         rows = (found.depths <= self.params.max_range).nonzero()[0]
         measure = measuring.on_ground if on_ground else measuring.at_depth
-        rows, measured = self._place(shot, rows, found, measure)
+        rows, measured = self._place(observed, rows, found, measure)
         self._filter.update(rows, measured, found.cut[rows])
-        return rows, measured.centres(shot.pose, on_ground, found.cut[rows])
+        return rows, measured.centres(observed.pose, on_ground, found.cut[rows])
 
     def _bound(
-        self, shot: Shot, found: distances.Distances, rows: Array
+        self, observed: Observation, found: distances.Distances, rows: Array
     ) -> tuple[Array, measuring.Centres]:
         """Those of these boxes that may be in range. Unknown is not absent."""
         if not len(rows):
             return rows, measuring.NO_CENTRES
-        depths, noise = distances.nearest_possible(shot, self._filter, found.cut)
+        depths, noise = distances.nearest_possible(observed, self._filter, found.cut)
         rows = rows[depths[rows] <= self.params.max_range]
         bounds = distances.Distances(depths, noise, found.cut)
-        rows, measured = self._place(shot, rows, bounds, measuring.at_depth)
-        centres = measured.centres(shot.pose, False, found.cut[rows])
+        rows, measured = self._place(observed, rows, bounds, measuring.at_depth)
+        centres = measured.centres(observed.pose, False, found.cut[rows])
         is_known = self._filter.is_whole[rows].any(axis=1, keepdims=True)
         return rows, centres._replace(sizes=centres.sizes * is_known)
 
     def _place(
-        self, shot: Shot, rows: Array, found: distances.Distances, measure: measuring.Measure
+        self,
+        observed: Observation,
+        rows: Array,
+        found: distances.Distances,
+        measure: measuring.Measure,
     ) -> tuple[Array, measuring.Measurements]:
         depths, noise, cut = (column[rows] for column in found)
         whole = measuring.uncut(
-            shot.boxes[rows], cut, self._filter.extents[rows], depths, shot.camera
+            observed.boxes[rows], cut, self._filter.extents[rows], depths, observed.camera
         )
-        measured = measure(whole, cut, depths, noise, shot.camera, shot.pose)
+        measured = measure(whole, cut, depths, noise, observed.camera, observed.pose)
         is_sound = np.isfinite(measured.positions + measured.covariances.sum(axis=1)).all(axis=1)
         self._filter.last_positions[rows[is_sound]] = measured.positions[is_sound]
         return rows[is_sound], measuring.Measurements(*(column[is_sound] for column in measured))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mot_ros.core.geometry import Camera, Pose
+from mot_ros.core.kalman_3d import outer
 from mot_ros.core.types import Array
-from mot_ros.world import tuning
-from mot_ros.world.kalman import outer
+from mot_ros.locator import tuning
 
 
 class Centres(NamedTuple):

@@ -68,7 +68,7 @@ class Reading(NamedTuple):
     message: Any
 
 
-class Rig(NamedTuple):
+class PlacedCamera(NamedTuple):
     """A camera at the moment of one image."""
 
     header: Header
@@ -78,7 +78,7 @@ class Rig(NamedTuple):
     has_body_axes: bool = False  # the camera's frames have x ahead
 
     @classmethod
-    def of(cls, header: Header, info: Any, lookup: Lookup, params: LocatorParams) -> 'Rig':
+    def of(cls, header: Header, info: Any, lookup: Lookup, params: LocatorParams) -> 'PlacedCamera':
         """From the tracks' header and a CameraInfo, whose frame serves where they name none."""
         header = header._replace(frame_id=header.frame_id or info.header.frame_id)
         camera = Camera.from_message(info, params.rectified)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from mot_ros.core import kalman_3d
 from mot_ros.core.clock import StreamClock
 from mot_ros.core.geometry import Pose
 from mot_ros.core.types import Array
 from mot_ros.locator.depth import depth_noise
 from mot_ros.locator.measuring import Measurements
-from mot_ros.locator.shot import Shot
-from mot_ros.world import kalman
+from mot_ros.locator.observation import Observation
 
 MAX_TRACKS = 1000  # of one picture
 _INITIAL_SPEED = 2.0  # m/s, as a deviation
@@ -63,7 +63,7 @@ class TrackFilter:
     ) -> None:
         self._prediction_time, rows = prediction_time, {}
         if (step := self._clock.advance(stamp)) and self._ids:
-            moved = kalman.predict(self.mean, self.covariance, step.seconds, acceleration)
+            moved = kalman_3d.predict(self.mean, self.covariance, step.seconds, acceleration)
             self.mean, self.covariance = moved
             self.unmeasured, self.absent = (
                 self.unmeasured + step.seconds,
@@ -82,9 +82,9 @@ class TrackFilter:
     def update(self, rows: Array, found: Measurements, cut: Array) -> None:
         mean, covariance = self.mean[rows], self.covariance[rows]
         offsets, spread = found.positions - mean[:, :3], covariance[:, :3, :3] + found.covariances
-        is_new = ~self.is_fresh[rows] | (kalman.mahalanobis(offsets, spread)[0] > _LEAP)
-        mean, covariance = kalman.update(mean, covariance, offsets, found.covariances)
-        mean[is_new], covariance[is_new] = kalman.at_rest(
+        is_new = ~self.is_fresh[rows] | (kalman_3d.mahalanobis(offsets, spread)[0] > _LEAP)
+        mean, covariance = kalman_3d.update(mean, covariance, offsets, found.covariances)
+        mean[is_new], covariance[is_new] = kalman_3d.at_rest(
             found.positions[is_new], found.covariances[is_new], _INITIAL_SPEED
         )
         self.mean[rows], self.covariance[rows], self.unmeasured[rows] = mean, covariance, 0
@@ -96,7 +96,7 @@ class TrackFilter:
         self.sizes[rows] += share * (found.sizes - self.sizes[rows])
 
     def jump(self, change: Pose) -> None:
-        moved = kalman.transform(self.mean, self.covariance, change.rotation, change.translation)
+        moved = kalman_3d.transform(self.mean, self.covariance, change.rotation, change.translation)
         self.mean, self.covariance = moved
         self.last_positions = change.from_camera(self.last_positions)
 
@@ -110,11 +110,11 @@ class TrackFilter:
         reach += is_cut * self.extents[row, 0]  # any part of it may be what is left in view
         return predicted - reach, predicted + reach
 
-    def shifts(self, shot: Shot, seconds: float) -> Array:
+    def shifts(self, observed: Observation, seconds: float) -> Array:
         """The pixels by which each box's own motion has moved it in the last seconds, as xyxy."""
-        mean, count = self.mean[: len(shot.boxes)], len(shot.boxes)
+        mean, count = self.mean[: len(observed.boxes)], len(observed.boxes)
         if not seconds:
             return np.zeros((count, 4))
         places = mean[:, :3], mean[:, :3] - seconds * mean[:, 3:]
-        now, before = (shot.camera.pixels(shot.pose.to_camera(place)) for place in places)
+        now, before = (observed.camera.pixels(observed.pose.to_camera(place)) for place in places)
         return np.tile(np.nan_to_num(now - before) * self.is_fresh[:count, None], 2)

@@ -10,12 +10,12 @@ from scipy.spatial.transform import Rotation
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
+from mot_ros.core.objects import REMEMBERED, Objects, Sightings
+from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array, check_box_count
 from mot_ros.messages.cdr_writer import Writer, encode_points
 from mot_ros.messages.detections import Header, check_name, is_better
 from mot_ros.messages.ranges import cloud_fields
-from mot_ros.world import Objects, Sightings, View
-from mot_ros.world.types import REMEMBERED
 
 _UNKNOWN_ANGLE = np.pi**2 / 3  # the variance of an angle that could be anything
 _VIEW_FIELDS = 'x', 'y', 'z', 'vp_x', 'vp_y', 'vp_z'  # PCL's point with a viewpoint
@@ -105,14 +105,14 @@ def encode_cloud(header: Header, points: Array, names: Sequence[str] = 'xyz') ->
     return encode_points(header, records[..., 0], bool(np.isfinite(points).all()))
 
 
-def encode_view(header: Header, view: View | None) -> bytes:
+def encode_view(header: Header, view: SightLines | None) -> bytes:
     points = np.zeros((1, 0, len(_VIEW_FIELDS)))
     if view:
         points = np.dstack([view.ends, np.broadcast_to(view.origin, view.ends.shape)])
     return encode_cloud(header, points, _VIEW_FIELDS)
 
 
-def read_view(cloud: Any) -> View | None:
+def read_view(cloud: Any) -> SightLines | None:
     if cloud.width * cloud.height > _MAX_SIGHT_LINES:
         raise InputError(f'the view has over {_MAX_SIGHT_LINES} points; thin it')
     points = cloud_fields(cloud, _VIEW_FIELDS).astype(np.float32)
@@ -120,7 +120,7 @@ def read_view(cloud: Any) -> View | None:
         return None
     if not np.isfinite(points[0, 0, 3:]).all():
         raise InputError('the view has no viewpoint; fill vp_x, vp_y and vp_z')
-    return View(points[0, 0, 3:], points[..., :3])
+    return SightLines(points[0, 0, 3:], points[..., :3])
 
 
 def read_sightings(message: Any, pose: Pose) -> Sightings:

@@ -71,23 +71,23 @@ class LocatorNode(ProcessingNode):
         self._sensors.arrival = received.arrival
         sensor = self._sensors.choose_sensor(self._locate.locator.params, tracks.header)
         detections = self._detected(tracks.header, received.arrival)
-        header, _, _, fix, failure, warning = self._locate(
+        header, _, _, output, failure, warning = self._locate(
             tracks, self._sensors, sensor, detections
         )
         failure = failure or self._detector_failure(tracks, received.arrival)
         if failure or warning:
             self.health.degraded(failure or warning)
-        self._unranged = fix.unranged
-        self._tracks.publish(Boxes3D.of_tracks(header, fix.tracks))
-        if fix.keypoints:
-            self._keypoints.publish(encode_joints(header, fix.keypoints()))
+        self._unranged = output.unranged
+        self._tracks.publish(Boxes3D.of_tracks(header, output.tracks))
+        if output.keypoints:
+            self._keypoints.publish(encode_joints(header, output.keypoints()))
         if failure:  # the world would take empty sightings for an empty room
             return
         if self._view.get_subscription_count():
-            self._view.publish(encode_view(header, fix.view()))
+            self._view.publish(encode_view(header, output.view()))
         if self._sightings.get_subscription_count():
-            fix.sightings.track_ids[:] = self._restarts.distinct(fix.sightings.track_ids)
-            self._sightings.publish(encode_boxes(Boxes3D.of_sightings(header, fix.sightings)))
+            output.sightings.track_ids[:] = self._restarts.distinct(output.sightings.track_ids)
+            self._sightings.publish(encode_boxes(Boxes3D.of_sightings(header, output.sightings)))
 
     def _wants(self, shape: str) -> bool:
         if shape == 'masks':

@@ -29,7 +29,7 @@ from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.paired_input import PairedInput
 from mot_ros.nodes.common.topics.restarts import Restarts
 from mot_ros.nodes.common.topics.wire import Received
-from mot_ros.world import Objects, View, WorldParams, WorldTracker
+from mot_ros.world import Objects, SightLines, WorldParams, WorldTracker
 from mot_ros.world.navigation import obstacles
 from mot_ros.world.params import WorldNodeParams
 
@@ -146,7 +146,9 @@ class WorldNode(ProcessingNode):
                 _Tf(self._transforms, received.arrival),
                 header._replace(frame_id=self._params.base_frame),
             )
-            sightings = self._corrections.apply(tf, self._frame_id, robot, self._world, sightings)
+            sightings = self._world.align(
+                sightings, *self._corrections.since_last(tf, self._frame_id, robot)
+            )
             objects = self._world.update(sightings, header.seconds)
             if self._world.refusal:
                 raise InputError(self._world.refusal)
@@ -185,14 +187,16 @@ class WorldNode(ProcessingNode):
             )
         self._obstacles.publish(encode_cloud(header, points[None]))
 
-    def _view(self, views: PairedInput, header: Header, arrival: float, pose: Pose) -> View | None:
+    def _view(
+        self, views: PairedInput, header: Header, arrival: float, pose: Pose
+    ) -> SightLines | None:
         found = views.find(header, arrival) if self.count_publishers(views.name) else None
         try:
             view = read_view(found.message()) if found else None
         except InputError as error:
             self.health.degraded(f'{views.name}: {error}')
             return None
-        return view and View(pose.from_camera(view.origin), pose.from_camera(view.ends))
+        return view and SightLines(pose.from_camera(view.origin), pose.from_camera(view.ends))
 
     def _robot(self) -> Array:
         try:

@@ -84,7 +84,7 @@ class BagLocator:
         if found.warning and found.warning not in self._warned:
             self._warned.add(found.warning)
             log.warning('%s', found.warning)
-        placed = Placed(found.header, found.fix.tracks, found.pose)
+        placed = Placed(found.header, found.output.tracks, found.pose)
         if (camera := found.camera.frame_id.lstrip('/')) != found.header.frame_id.lstrip('/'):
             pose = self._sensors[name].lookup(found.header.frame_id, found.camera)
             placed = placed._replace(transform=(camera, pose))
@@ -98,11 +98,10 @@ class BagLocator:
 
     def _fuse(self, name: str, found: LocatedFrame, world: WorldTracker) -> dict[str, int]:
         """Returns each track's object."""
-        seen = found.fix.sightings
-        seen.source, seen.view = name, found.fix.view()
-        seen = self._corrections.apply(
-            self._sensors[name], self._frame_id, found.camera, world, seen
-        )
+        seen = found.output.sightings
+        seen.source, seen.view = name, found.output.view()
+        jump = self._corrections.since_last(self._sensors[name], self._frame_id, found.camera)
+        seen = world.align(seen, *jump)
         self._objects = objects = world.update(seen, found.header.seconds)
         self._world_header = world_header(found.header, objects)
         self._last_id = max(self._last_id, objects.ids.max(initial=0))

@@ -14,7 +14,7 @@ from mot_ros.configuration.node_table import SPECS
 from mot_ros.core.errors import InputError, unknown
 from mot_ros.core.geometry import Camera, Pose
 from mot_ros.core.types import Array, Detections
-from mot_ros.locator import Fix, Locator, LocatorParams
+from mot_ros.locator import Locator, LocatorOutput, LocatorParams
 from mot_ros.locator.ranges import DepthImage, Points, Ranges
 from mot_ros.locator.sensors import LEAST_DEPTH_READINGS, require_readings
 from mot_ros.messages.detections import BoxArray, Header
@@ -30,7 +30,7 @@ class Perceived(NamedTuple):
 
     detections: BoxArray
     tracks: BoxArray
-    located: Fix
+    located: LocatorOutput
     objects: Objects
     obstacles: Array  # rows of x, y and z
     target: Target | None
@@ -95,16 +95,16 @@ class Perception:
     ) -> Perceived:
         """The steps after the tracker."""
         params, robot = self._params, (base_pose or camera_pose).translation
-        fix = self._locator.locate(
+        output = self._locator.locate(
             tracks, self._camera, camera_pose, ranges, not ranges, detections
         )
-        fix.sightings.view = fix.view()
-        objects = self.world.update(fix.sightings, tracks.header.seconds)
+        output.sightings.view = output.view()
+        objects = self.world.update(output.sightings, tracks.header.seconds)
         if self.world.refusal:
             raise InputError(f'the image was left out: {self.world.refusal}')
         cloud = obstacles(objects, params.obstacle_height, params.obstacle_horizon)
         target = self._follower.target(objects, robot, self.world.params.moving_memory)
-        return Perceived(detections, tracks, fix, objects, cloud, target)
+        return Perceived(detections, tracks, output, objects, cloud, target)
 
     def _detect(self, header: Header, image: Array | None, given: Detections | None) -> BoxArray:
         if given is not None:

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mot_ros.core.geometry import Pose
+from mot_ros.core.objects import Objects
 from mot_ros.core.types import Array
 from mot_ros.locator import Located
 from mot_ros.messages.decoding import Picture
 from mot_ros.messages.detections import BoxArray, Header
-from mot_ros.world import Objects
 
 DEFAULT_FPS = 30.0
 NO_CLASS_NAME = 'object'  # for the boxes of a file without a column of classes

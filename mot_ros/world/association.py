@@ -11,13 +11,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mot_ros.core.boxes import Pairs
+from mot_ros.core.objects import Sightings
 from mot_ros.core.types import Array
 from mot_ros.tracking.matching import Matching
 from mot_ros.world import tuning
 from mot_ros.world.motion import STANDS, Innovations, Motion, widths
 from mot_ros.world.sources import Source
 from mot_ros.world.table import ObjectTable
-from mot_ros.world.types import Sightings
 
 # Only so many nearest objects are compared, which keeps the time linear.
 _CANDIDATES, _LOST_CANDIDATES = 4, 8

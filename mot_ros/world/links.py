@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
+from mot_ros.core.objects import Sightings
 from mot_ros.core.types import Array
 from mot_ros.world import tuning
 from mot_ros.world.sources import Link, Source
 from mot_ros.world.table import ObjectTable
-from mot_ros.world.types import Sightings
 
 
 def linked_rows(table: ObjectTable, seen: Sightings, source: Source) -> Array:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mot_ros.core import kalman_3d
+from mot_ros.core.objects import NOMINAL_SIZE
 from mot_ros.core.types import Array
-from mot_ros.world import kalman, tuning
-from mot_ros.world.types import NOMINAL_SIZE
+from mot_ros.world import tuning
 
 STANDS, MOVES = 0, 1  # the models, on the second axis
 _LEAST_SPEED = 0.5  # m/s: the deviation of any unknown velocity, and all of it along z
@@ -34,7 +35,9 @@ class Motion(NamedTuple):
     @classmethod
     def start(cls, positions: Array, noise: Array, sizes: Array) -> Motion:
         speeds = first_speeds(sizes)
-        mean, covariance = kalman.at_rest(positions[:, None].repeat(2, 1), noise[:, None], speeds)
+        mean, covariance = kalman_3d.at_rest(
+            positions[:, None].repeat(2, 1), noise[:, None], speeds
+        )
         return cls(mean, covariance, np.full((len(positions), 2), 0.5))
 
     @property
@@ -65,7 +68,7 @@ class Motion(NamedTuple):
         speeds[:, :2] = np.maximum(speeds[:, :2], pace)
         mean, covariance, weights = self._mixed(seconds, speeds)
         acceleration = tuning.AGILITY * speeds[:, None] * [[0], [1]]
-        mean, covariance = kalman.predict(mean, covariance, seconds[:, None], acceleration)
+        mean, covariance = kalman_3d.predict(mean, covariance, seconds[:, None], acceleration)
         drift = _POSE_DRIFT**2 + (tuning.DRIFT * widths(sizes)) ** 2
         drift *= np.minimum(seconds, _DRIFT_TIME)
         covariance[..., :3, :3] += drift[:, None, None, None] * np.eye(3)
@@ -80,10 +83,10 @@ class Motion(NamedTuple):
         squares += lags**2 * self.weights[:, MOVES] * self.covariance[:, MOVES, 3, 3]
         noise = noise + squares[:, None, None] * np.eye(3)
         spread = self.covariance[..., :3, :3] + noise[:, None]
-        distances, volumes = kalman.mahalanobis(offsets, spread)
+        distances, volumes = kalman_3d.mahalanobis(offsets, spread)
         # Large objects are few, so a large one anywhere near is likelier to be the same.
-        room = kalman.diagonal((tuning.ROOM * _lengths(sizes) * (1, 1, 0)) ** 2)
-        volumes -= kalman.mahalanobis(positions, noise + room)[1][:, None]
+        room = kalman_3d.diagonal((tuning.ROOM * _lengths(sizes) * (1, 1, 0)) ** 2)
+        volumes -= kalman_3d.mahalanobis(positions, noise + room)[1][:, None]
         costs = ((tuning.TAIL + 3) * np.log1p(distances / tuning.TAIL) + volumes) / 2
         return Innovations(offsets, noise, distances, costs - np.log(self.weights))
 
@@ -100,8 +103,8 @@ class Motion(NamedTuple):
         way = (surprise * (seconds > 0))[:, None] * offsets[:, MOVES]
         change = way / np.maximum(seconds, 0.1)[:, None]
         most = 2 * first_speeds(sizes)[:, MOVES]
-        covariance[:, MOVES] += kalman.outer(np.hstack([way, change.clip(-most, most)]))
-        after = kalman.update(self.mean, covariance, offsets, noise[:, None])
+        covariance[:, MOVES] += kalman_3d.outer(np.hstack([way, change.clip(-most, most)]))
+        after = kalman_3d.update(self.mean, covariance, offsets, noise[:, None])
         weights = np.exp(costs.min(axis=1, keepdims=True) - costs) + _TINY
         weights /= weights.sum(axis=1, keepdims=True)
         share = probabilities[:, None]
@@ -118,7 +121,9 @@ class Motion(NamedTuple):
         spread = young.covariance + self.covariance + least
         same = _log_density(offsets[..., _PLANE], spread[..., _PLANE[:, None], _PLANE])
         same -= offsets[..., 2] ** 2 / spread[..., 2, 2] / 2
-        anyone = (young.covariance + least)[..., 3:, 3:] + kalman.diagonal(first_speeds(sizes) ** 2)
+        anyone = (young.covariance + least)[..., 3:, 3:] + kalman_3d.diagonal(
+            first_speeds(sizes) ** 2
+        )
         same -= _log_density(young.mean[..., 3:5], anyone[..., :2, :2])
         return np.logaddexp(*(same + np.log(2 * self.weights * young.weights)).T)
 
@@ -128,7 +133,7 @@ class Motion(NamedTuple):
         incoming = switch * self.weights[:, ::-1]
         weights = (1 - switch) * self.weights + incoming
         other = self.covariance[:, ::-1].copy()
-        other[:, MOVES, 3:, 3:] = kalman.diagonal((tuning.START_SPEED * speeds) ** 2)
+        other[:, MOVES, 3:, 3:] = kalman_3d.diagonal((tuning.START_SPEED * speeds) ** 2)
         mean, covariance = _blend(
             self.mean, self.covariance, self.mean[:, ::-1], other, incoming / weights
         )
@@ -179,5 +184,5 @@ def _blend(
 ) -> tuple[Array, Array]:
     """The one Gaussian that is most like a mixture of two, of which the other has this share."""
     gap, share = other_mean - mean, share[..., None, None]
-    spread = other_covariance - covariance + (1 - share) * kalman.outer(gap)
+    spread = other_covariance - covariance + (1 - share) * kalman_3d.outer(gap)
     return mean + share[..., 0] * gap, covariance + share * spread

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mot_ros.core.objects import REMEMBERED, Objects
 from mot_ros.core.types import Array
-from mot_ros.world.types import REMEMBERED, Objects
 
 _SPACING = 0.05  # m between an outline's points, which is a costmap's usual cell
 _LEAST_POINTS = 8  # of an outline

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mot_ros.core.frames import FrameParams
 from mot_ros.core.limits import MAX_TRACKS
 from mot_ros.core.parameters import Parameters, parameter
 
@@ -22,13 +23,6 @@ class WorldParams(Parameters):
     )
     obstacle_memory: float = parameter(
         3.0, 'Seconds for which an unseen object stays on obstacles.', (0, 3600)
-    )
-
-
-@dataclass(frozen=True)
-class FrameParams(Parameters):
-    target_frame: str = parameter(
-        '', "The tf2 frame of the results, such as odom; else the input's own.", fixed=True
     )
 
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mot_ros.core import kalman_3d
 from mot_ros.core.clock import StreamClock
 from mot_ros.core.limits import MAX_TRACKS
 from mot_ros.core.lru import LruCache
+from mot_ros.core.objects import Sightings
 from mot_ros.core.types import Array
-from mot_ros.world import kalman, tuning
-from mot_ros.world.types import Sightings
+from mot_ros.world import tuning
 
 _SIZES = 0.01, 100.0  # m
 _MAX_VARIANCE = 1e6  # m²
@@ -107,7 +108,7 @@ class Source:
         given[unstated] = (share * self._noise)[:, None, None] ** 2 * np.eye(3)
         floor = _LEAST_NOISE**2 + (_CENTRE_NOISE * sizes) ** 2
         floor[:, 2] += _UNKNOWN_HEIGHT_NOISE**2 * (sizes[:, 2] == 0)
-        sightings.covariances = given + kalman.diagonal(floor)
+        sightings.covariances = given + kalman_3d.diagonal(floor)
         return unstated
 
     def learn_noise(self, distances: Array) -> None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mot_ros.core.objects import PEOPLE, Sightings
 from mot_ros.core.types import Array
 from mot_ros.world.motion import Innovations, Motion
-from mot_ros.world.types import PEOPLE, Sightings
 
 _MAX_CLASS_LEAD = 10  # sightings; bounds how long a wrong class can outlast the right one
 _SMOOTHING = 4  # sightings over which size and score are averaged

@@ -6,15 +6,19 @@ import itertools
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mot_ros.core import kalman_3d
 from mot_ros.core.clock import has_restarted
 from mot_ros.core.errors import InputError
 from mot_ros.core.lru import LruCache
+from mot_ros.core.objects import MOVING, NOMINAL_SIZE, REMEMBERED, STILL, Objects, Sightings
+from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array
-from mot_ros.world import kalman, tuning
+from mot_ros.world import tuning
 from mot_ros.world.association import Matches, at_lost_tracks, match, reassociate
 from mot_ros.world.links import linked_rows
 from mot_ros.world.motion import MOVES, Motion, first_speeds
@@ -22,8 +26,9 @@ from mot_ros.world.params import WorldParams
 from mot_ros.world.sources import Source
 from mot_ros.world.table import ObjectTable
 from mot_ros.world.timeline import Timeline
-from mot_ros.world.types import MOVING, NOMINAL_SIZE, REMEMBERED, STILL, Objects, Sightings
-from mot_ros.world.view import View
+
+if TYPE_CHECKING:
+    from mot_ros.core.geometry import Pose
 
 
 class WorldTracker:
@@ -72,9 +77,19 @@ class WorldTracker:
         turn, shift = np.asarray(rotation, float), np.asarray(translation, float)
         if (turn.shape, shift.shape) != ((3, 3), (3,)) or not np.isfinite(turn + shift).all():
             raise InputError('jump takes a 3 x 3 rotation matrix and a translation of 3 numbers')
-        table.mean, table.covariance = kalman.transform(table.mean, table.covariance, turn, shift)
+        table.mean, table.covariance = kalman_3d.transform(
+            table.mean, table.covariance, turn, shift
+        )
         table.last_positions = table.last_positions @ turn.T + shift
         table.yaws += math.atan2(turn[1, 0], turn[0, 0])
+
+    def align(self, seen: Sightings, change: Pose | None, is_late: bool) -> Sightings:
+        """Move the world along with a jump, or else sightings that were made before it."""
+        if change and is_late:
+            return seen.transformed(change.rotation, change.translation)
+        if change:
+            self.jump(change.rotation, change.translation)
+        return seen
 
     def working_sources(self) -> set[Hashable]:
         """Those that keep up with the world's time."""
@@ -190,7 +205,7 @@ class WorldTracker:
         table.is_confirmed |= table.existence >= tuning.CONFIRMED
         table.is_confirmed[at_lost_tracks(table, rows[table.hits[rows] == 0], source)] = True
 
-    def _lower_if_empty(self, rows: Array, view: View, source: Source) -> None:
+    def _lower_if_empty(self, rows: Array, view: SightLines, source: Source) -> None:
         if len(rows):
             table = self._table
             places = table.motion.take(rows).position(np.zeros(len(rows)))

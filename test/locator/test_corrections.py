@@ -41,7 +41,8 @@ def test_only_a_jump_moves_what_is_remembered(target, correction, moved):
     for t in np.arange(1, 3.5, 0.1):
         seen = Sightings([[5, 0, 1]], [0.99]) if t < 1.9 else Sightings([], [])
         objects = world.update(
-            corrections.apply(tf, target, Header(round(t * 1e9), 'base'), world, seen), t
+            world.align(seen, *corrections.since_last(tf, target, Header(round(t * 1e9), 'base'))),
+            t,
         )
     assert objects.positions[0] == pytest.approx([5, moved, 1], abs=0.01)
 
@@ -52,6 +53,9 @@ def test_a_late_sighting_from_before_a_jump_is_moved_too():
         for t, source in ((now, 'prompt'), (now - 0.3, 'late')):
             seen = Sightings([[5, t > 2.05, 1]], [0.99], source=source)
             objects = world.update(
-                corrections.apply(tf, 'map', Header(round(t * 1e9), 'base'), world, seen), t
+                world.align(
+                    seen, *corrections.since_last(tf, 'map', Header(round(t * 1e9), 'base'))
+                ),
+                t,
             )
             assert objects.positions[:, 1] == pytest.approx([float(now > 2.05)], abs=0.01)

@@ -29,8 +29,8 @@ def test_a_joint_takes_its_reading_or_stays_with_the_body(sensor):
         keypoints=[0 * JOINTS, JOINTS],
     )
     tracks = BoxArray(Header(1), boxes, ['1', '2'], [NO_POSE] * 2)
-    fix = Locator().locate(tracks, CAMERA, pose(), ranges.get(sensor), sensor == 'ground')
-    (joints,) = fix.keypoints()
+    output = Locator().locate(tracks, CAMERA, pose(), ranges.get(sensor), sensor == 'ground')
+    (joints,) = output.keypoints()
     assert joints[:, 0] == pytest.approx([3, 3 if sensor == 'ground' else 2.5, 3, 3], abs=0.02)
     assert CAMERA.pixels(pose().to_camera(joints[:, :3])) == pytest.approx(JOINTS[:, :2])
     assert joints[:, 3] == pytest.approx(JOINTS[:, 2])

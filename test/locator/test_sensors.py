@@ -12,7 +12,7 @@ from mot_ros.core.geometry import Camera
 from mot_ros.core.types import Detections
 from mot_ros.locator import Locator
 from mot_ros.locator.ranges import DepthImage
-from mot_ros.locator.sensors import Reading, Rig
+from mot_ros.locator.sensors import PlacedCamera, Reading
 from mot_ros.messages.detections import NO_POSE, BoxArray, Header
 from mot_ros.messages.ranges import cloud_fields, depth_to_metres
 from mot_ros.recordings.bags.tf_tree import TransformTree
@@ -51,7 +51,7 @@ def test_a_cloud_may_have_any_layout(kind, padding, rows):
 def test_depth_in_another_frame_is_not_used_in_silence():
     reading = Reading('depth', Header(1, 'depth'), sensors.compressed_depth(HEAD, np.ones((4, 4))))
     with pytest.raises(InputError, match=r"frame 'depth'.*'camera'; give depth_info"):
-        Rig(Header(1, 'camera'), CAMERA, None).ranges(reading)
+        PlacedCamera(Header(1, 'camera'), CAMERA, None).ranges(reading)
 
 
 def test_projection_undoes_rays_and_folds_nothing_back():
@@ -78,10 +78,10 @@ def test_a_box_that_is_cut_gives_no_motion(cause):
         box, depth = box_of(np.array(person), at, rng), render([person], at, rng, holes=0)
         edge = 640 if cause == 'edge' else round(365 - 55 * share)
         box[2], depth[:, edge // 2 :] = min(box[2], edge), 2.0
-        fix = locator.locate(tracks(box, number / 15), CAMERA, at, DepthImage(depth, CAMERA))
-        objects = world.update(fix.sightings, number / 15)
+        output = locator.locate(tracks(box, number / 15), CAMERA, at, DepthImage(depth, CAMERA))
+        objects = world.update(output.sightings, number / 15)
         assert list(objects.states) == ['still']
-        assert number < 15 or np.linalg.norm(fix.tracks[0].velocity) < 0.15
+        assert number < 15 or np.linalg.norm(output.tracks[0].velocity) < 0.15
     assert objects.positions[0, :2] == pytest.approx(person, abs=0.12)
 
 
@@ -96,8 +96,8 @@ def test_a_mask_decides_what_is_measured():
 def test_a_detection_without_a_track_is_sighted_but_not_reported():
     boxes = np.array([[100, 100, 160, 400], [400, 100, 460, 400.0]])
     detections = BoxArray.of(Header(0), boxes, [0.9, 0.9], ['person'] * 2)
-    fix = Locator().locate(tracks(boxes[0]), CAMERA, pose(), None, True, detections)
-    assert ([t.id for t in fix.tracks], list(fix.sightings.track_ids)) == (['7'], ['7', ''])
+    output = Locator().locate(tracks(boxes[0]), CAMERA, pose(), None, True, detections)
+    assert ([t.id for t in output.tracks], list(output.sightings.track_ids)) == (['7'], ['7', ''])
 
 
 def test_transforms_are_chained_and_interpolated_but_not_extrapolated():

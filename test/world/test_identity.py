@@ -266,5 +266,5 @@ def test_a_standing_car_that_slides_out_of_the_picture_has_no_velocity(speed):
         pixels = pixels[pixels[:, 0] > -20].clip(0, CAMERA.size)
         boxes = Detections([[*pixels.min(axis=0), *pixels.max(axis=0)]], [0.9], ['car'])
         tracks = BoxArray(Header((10 + number) * 10**8), boxes, ['1'], [NO_POSE])
-        fix = locator.locate(tracks, CAMERA, at, DepthImage(depth, CAMERA))
-        assert not world.update(fix.sightings, 1 + number / 10).velocities.any(), x
+        output = locator.locate(tracks, CAMERA, at, DepthImage(depth, CAMERA))
+        assert not world.update(output.sightings, 1 + number / 10).velocities.any(), x

@@ -197,10 +197,10 @@ def test_a_wall_is_not_taken_for_something_before_it(hole, bottom):
     boxes = Detections([[250, 100, 390, bottom]], [0.9], ['chair'])
     pose = LEVEL
     depth[332:] = np.minimum(3, 0.6 * CAMERA.focal_length / np.arange(92, 240))[:, None]
-    fix = Locator().locate(
+    output = Locator().locate(
         BoxArray(Header(1), boxes, ['1'], [NO_POSE]), CAMERA, pose, DepthImage(depth, CAMERA)
     )
-    assert fix.unranged == 1 and fix.sightings.positions[0, 0] < 2.2
+    assert output.unranged == 1 and output.sightings.positions[0, 0] < 2.2
 
 
 def test_someone_far_away_does_not_take_the_depth_of_what_passes_before_them():
@@ -208,10 +208,10 @@ def test_someone_far_away_does_not_take_the_depth_of_what_passes_before_them():
     depth[:, 200:450] = 1.2
     boxes = Detections([[300, 170, 335, 280]], [0.9], ['person'])
     pose = LEVEL
-    fix = Locator().locate(
+    output = Locator().locate(
         BoxArray(Header(1), boxes, ['1'], [NO_POSE]), CAMERA, pose, DepthImage(depth, CAMERA)
     )
-    assert fix.sightings.positions[0, 0] > 3.5
+    assert output.sightings.positions[0, 0] > 3.5
 
 
 @pytest.mark.parametrize(('tracked_for', 'score'), [(0, 0.9), (0, 0.5), (5, 0.45)])

@@ -7,8 +7,8 @@ from support.depth_scenes import CAMERA, pose
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
+from mot_ros.locator.observation import Observation
 from mot_ros.locator.ranges import DepthImage
-from mot_ros.locator.shot import Shot
 from mot_ros.messages.detections import Header
 from mot_ros.messages.objects import Boxes3D, encode_boxes, read_sightings
 from mot_ros.recordings.bags.message_types import standard_types
@@ -45,7 +45,7 @@ def ids(*worlds):
 
 def wall_at(metres, at=None):
     depth = DepthImage(np.full((48, 64), metres), CAMERA)
-    return Shot(np.zeros((0, 4)), np.zeros(0, bool), CAMERA, at or pose(), depth, 0).view(60)
+    return Observation(np.zeros((0, 4)), np.zeros(0, bool), CAMERA, at or pose(), depth, 0).view(60)
 
 
 @pytest.mark.parametrize(

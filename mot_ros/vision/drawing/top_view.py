@@ -7,12 +7,10 @@ import cv2
 import numpy as np
 
 from mot_ros.core.geometry import Pose
+from mot_ros.core.objects import MOVING, REMEMBERED, Objects
 from mot_ros.core.types import Array
 from mot_ros.vision.drawing.figures import colour
 from mot_ros.vision.drawing.lettering import ink
-from mot_ros.world import Objects
-from mot_ros.world.navigation import footprints
-from mot_ros.world.types import MOVING, REMEMBERED
 
 _BACKGROUND, _GRID, _FOREGROUND = (32, 32, 32), (58, 58, 58), (220, 220, 220)
 _MARGIN = 1.25  # by which the picture is wider than all that it has had to show
@@ -46,7 +44,7 @@ class TopView:
         )
         self._history.append((objects.stamp, dict(zip(objects.ids.tolist(), centres, strict=True))))
         recent = [at for stamp, at in self._history if 0 <= objects.stamp - stamp < _TRAIL]
-        outlines = centres[:, None] + footprints(objects)
+        outlines = objects.corners()[:, [0, 1, 2, 3, 0]] @ [1, 1j]
         for row in np.argsort(objects.states != REMEMBERED):
             number, state = int(objects.ids[row]), objects.states[row]
             bgr = (

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mot_ros.core.errors import InputError, one_line
+from mot_ros.core.oriented_boxes import corners
+from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array, check_box_count
-from mot_ros.world.view import View
 
 MOVING, STILL, REMEMBERED = 'moving', 'still', 'remembered'
 
@@ -38,7 +39,7 @@ class Sightings:
         source: Hashable = '',
         yaws: ArrayLike | None = None,
         track_ids: Sequence[str] | None = None,
-        view: View | None = None,
+        view: SightLines | None = None,
     ) -> None:
         self.positions = _numbers('positions', positions, (-1, 3))
         count = len(self.positions)
@@ -69,7 +70,9 @@ class Sightings:
         moved.covariances = rotation @ self.covariances @ rotation.T
         moved.yaws = self.yaws + np.arctan2(rotation[1, 0], rotation[0, 0])
         if view := self.view:
-            moved.view = View(*(at @ rotation.T + translation for at in (view.origin, view.ends)))
+            moved.view = SightLines(
+                *(at @ rotation.T + translation for at in (view.origin, view.ends))
+            )
         return moved
 
     def usable(self) -> Array:
@@ -99,6 +102,11 @@ class Objects:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def corners(self) -> Array:
+        """The (n, 4, 2) corners of each box from above, in order around it."""
+        centres, halves = self.positions[:, :2], self.sizes[:, :2] / 2
+        return corners(np.hstack([centres - halves, centres + halves]), self.yaws)
 
     def where(self, chosen: Array) -> Objects:
         rows = chosen.nonzero()[0]

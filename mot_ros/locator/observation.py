@@ -9,17 +9,17 @@ import numpy as np
 
 from mot_ros.core.geometry import Camera, Pose
 from mot_ros.core.limits import MAX_STREAMS
+from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array, Masks
 from mot_ros.locator import upright
 from mot_ros.locator.ranges import Ranges
-from mot_ros.world import View
 
 _GRID = 36, 48  # rows and columns of sight lines
 _LOWEST_READINGS = 5  # percent; fewer may be reflections
 
 
 @dataclass(frozen=True)
-class Shot:
+class Observation:
     """Without `ranges`, all that no box covers is taken to be in view, down to the ground."""
 
     boxes: Array
@@ -31,12 +31,12 @@ class Shot:
     masks: Masks | None = None
     turns: int = 0  # by which all but the masks have been turned
 
-    def upright(self) -> Shot:
+    def upright(self) -> Observation:
         boxes, camera, pose, ranges = self.boxes, self.camera, self.pose, self.ranges
         for _ in range(turns := upright.quarter_turns(pose)):
             boxes, pose = upright.turn_boxes(boxes, camera), upright.turn_pose(pose)
             camera, ranges = upright.TurnedCamera.of(camera), ranges and ranges.turned()
-        return Shot(
+        return Observation(
             boxes, self.is_person, camera, pose, ranges, self.ground_height, self.masks, turns
         )
 
@@ -62,7 +62,7 @@ class Shot:
             self.ground_height, np.percentile(heights, _LOWEST_READINGS) if len(rows) else np.inf
         )
 
-    def view(self, max_range: float) -> View:
+    def view(self, max_range: float) -> SightLines:
         if self.ranges:
             depths = self._nearest
         else:
@@ -72,7 +72,7 @@ class Shot:
                 depths[top:bottom, left:right] = np.nan
         ends = self.pose.from_camera(self._rays * np.minimum(depths, max_range).reshape(-1, 1))
         # In the precision of a PointCloud2, so that nodes and commands come to the same result.
-        return View(np.float32(self.pose.translation), np.float32(ends).reshape(*_GRID, 3))
+        return SightLines(np.float32(self.pose.translation), np.float32(ends).reshape(*_GRID, 3))
 
     @cached_property
     def _rays(self) -> Array:

@@ -13,7 +13,7 @@ _PROBES = 0.3 * np.vstack([np.eye(3), -np.eye(3)])
 
 
 @dataclass(frozen=True)
-class View:
+class SightLines:
     """An even grid of sight lines from `origin`. Each is clear up to its end; NaN is unknown."""
 
     origin: Array
@@ -41,6 +41,9 @@ class View:
             is_known = ~np.isnan(around)
             is_empty[row] = (~is_known).sum() <= 1 and (around[is_known] > distances[row]).all()
         return is_empty
+
+
+View = SightLines  # its released name
 
 
 def _polar(offsets: Array) -> tuple[Array, Array]:
