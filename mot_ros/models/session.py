@@ -16,6 +16,7 @@ import numpy as np
 from mot_ros.core.errors import InputError, one_line
 from mot_ros.core.types import Array
 from mot_ros.models.cpu import usable_cores
+from mot_ros.models.fair_semaphore import FairSemaphore
 from mot_ros.models.inspection import is_quantized, top_k_class_count
 from mot_ros.models.onnx_writer import Graph
 from mot_ros.models.providers import (
@@ -26,7 +27,6 @@ from mot_ros.models.providers import (
     open_session,
     provider_options,
 )
-from mot_ros.models.turns import Turns
 
 __all__ = ['DeviceParams', 'Network', 'provider_options']
 
@@ -96,7 +96,7 @@ class Network:
         cores = usable_cores()
         self.threads = params.threads or cores
         runs_at_once = cores // self.threads if self.provider == CPU else 1
-        self._turns = Turns(max(runs_at_once, 1))
+        self._running = FairSemaphore(max(runs_at_once, 1))
 
     @classmethod
     def shared(
@@ -117,7 +117,7 @@ class Network:
         ordered = np.moveaxis(images, 1, 3) if self.channels_last else images
         feed = feed_for(self._session, ordered)
         try:
-            with self._turns:
+            with self._running:
                 return self._session.run(None, feed)
         except Exception as error:  # ONNX Runtime's errors share no base class
             cause = one_line(error)

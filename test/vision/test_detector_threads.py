@@ -11,7 +11,7 @@ import pytest
 from support.models import write_colour_model
 from support.pictures import draw
 
-from mot_ros.models.turns import Turns
+from mot_ros.models.fair_semaphore import FairSemaphore
 from mot_ros.vision import Detector
 
 
@@ -54,7 +54,7 @@ def test_shared_detectors_load_a_model_once_and_keep_their_own_settings(colour_m
 
 
 def test_turns_are_taken_in_the_order_of_asking():
-    turns, served = Turns(), []
+    turns, served = FairSemaphore(), []
 
     def take(name):
         with turns:

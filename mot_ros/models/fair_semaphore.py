@@ -4,8 +4,8 @@ import threading
 from collections import deque
 
 
-class Turns:
-    """A fair semaphore. With Python's own, a busy thread can overtake those that wait."""
+class FairSemaphore:
+    """With Python's own semaphore, a busy thread can overtake those that wait."""
 
     def __init__(self, at_once: int = 1) -> None:
         self._free = at_once
