@@ -1,6 +1,18 @@
 """Facts about a model that only its graph tells."""
 
 from pathlib import Path
+from typing import Any
+
+from mot_ros.core.errors import InputError, one_line
+
+
+def import_onnx() -> Any:
+    """Only when it is needed, as most starts can save the time and the memory."""
+    try:
+        import onnx
+    except ImportError as error:
+        raise InputError(f'{one_line(error)}; run `pip install onnx`') from None
+    return onnx
 
 
 def is_quantized(path: Path) -> bool:
@@ -14,10 +26,7 @@ def top_k_class_count(path: Path) -> int | None:
 
     Such a graph divides each index that TopK gives by that number, to find the query.
     """
-    try:
-        import onnx
-    except ImportError:
-        return None
+    onnx = import_onnx()
     graph = onnx.load(str(path), load_external_data=False).graph
     constants = {entry.name: entry for entry in graph.initializer}
     constants |= {n.output[0]: n.attribute[0].t for n in graph.node if n.op_type == 'Constant'}
