@@ -23,6 +23,7 @@ from mot_ros.nodes import installation
 SOCKET_LIMIT = Path('/proc/sys/net/core/rmem_max')
 
 _MODULES = 'numpy', 'scipy', 'cv2', 'onnxruntime', 'onnx', 'av', 'PIL', 'yaml', 'rosbags', 'tqdm'
+_RUNTIME_BUILDS = {'onnxruntime', 'onnxruntime-gpu', 'onnxruntime-openvino'}
 _INSTALL = 'run scripts/install'
 _LEAST_SOCKET_BYTES, _WANTED_SOCKET_BYTES = 4 << 20, 32 << 20
 _MAX_FRAMES, _MAX_SECONDS = 20, 2.0  # for timing
@@ -58,8 +59,7 @@ def run(options: argparse.Namespace) -> int:
 def _machine() -> Iterator[Finding]:
     yield Finding('mot_ros', package_version())
     yield Finding('Python', f'{platform.python_version()} on {platform.platform()}')
-    vnni = 'with' if cpu.has_int8_dot_product() else 'without'
-    yield Finding('CPU', f'{cpu.cpu_name()}, {cpu.usable_cores()} cores, {vnni} int8 instructions')
+    yield Finding('CPU', f'{cpu.cpu_name()}, {cpu.usable_cores()} cores')
     yield Finding('GPU', str(nvidia.find_gpu() or 'no NVIDIA driver'))
 
 
@@ -72,10 +72,10 @@ def _packages() -> Iterator[Finding]:
             yield Finding(name, getattr(module, '__version__', None) or metadata.version(name))
         except Exception as error:  # a module built for another NumPy can raise anything
             yield _fault(name, one_line(error), _INSTALL)
-    runtimes = {entry.metadata['Name'] for entry in metadata.distributions()}
-    if {'onnxruntime', 'onnxruntime-gpu'} <= runtimes:
-        both = 'onnxruntime and onnxruntime-gpu are both installed, and one covers the other'
-        yield Finding('onnxruntime', both, f'if the GPU is not used, {_INSTALL}')
+    names = {entry.metadata['Name'] or '' for entry in metadata.distributions()}
+    if len(builds := sorted(names & _RUNTIME_BUILDS)) > 1:
+        both = f'{" and ".join(builds)} are installed together, and one covers the other'
+        yield Finding('onnxruntime', both, f'if your device is not used, {_INSTALL}')
 
 
 def _ros() -> Iterator[Finding]:
@@ -132,12 +132,19 @@ def _run_detector(options: argparse.Namespace) -> Iterator[Finding]:
     import numpy as np
 
     from mot_ros.cli.options import parameter_values
+    from mot_ros.models.devices import OPENVINO, import_runtime
     from mot_ros.models.downloads import NAMED_MODELS
-    from mot_ros.models.session import working_provider
+    from mot_ros.models.providers import openvino_devices
+    from mot_ros.models.trials import working_provider
     from mot_ros.vision.detection.detector import Detector, DetectorParams
 
     values = parameter_values(options, lambda _: [DetectorParams])
     params = DetectorParams.pick(values)
+    installed = import_runtime().get_available_providers()
+    yield Finding('providers', ', '.join(installed))
+    if OPENVINO in installed:
+        unused = 'to use it, set device to openvino' * (params.device == 'auto')
+        yield Finding('OpenVINO', f'finds {openvino_devices()}', unused)
     if params.model in NAMED_MODELS and not NAMED_MODELS[params.model].is_cached():
         yield Finding('provider', working_provider(params))
         fetch = f'run `python3 -m mot_ros fetch {params.model}`, and check again'

@@ -12,7 +12,8 @@ from mot_ros.core.boxes import overlaps
 from mot_ros.core.errors import InputError
 from mot_ros.core.files import writing, written_whole
 from mot_ros.core.types import Array, Detections
-from mot_ros.models.int8.schemes import PORTABLE, SYMMETRIC
+from mot_ros.models.inspection import import_onnx
+from mot_ros.models.int8.schemes import scheme_for
 from mot_ros.models.store import find_model
 from mot_ros.recordings.frames import Recording
 from mot_ros.recordings.inputs import open_input
@@ -38,10 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    try:
-        from mot_ros.models.quantization import quantize
-    except ImportError as error:
-        raise InputError(f'quantizing needs {error.name}; run `pip install onnx`') from None
+    import_onnx()
+    from mot_ros.models.quantization import quantize
+
     values = parameter_values(options, lambda _: [DetectorParams]) | {'precision': 'float32'}
     original = Detector(**values)
     source, output = find_model(original.params.model), options.output
@@ -56,7 +56,7 @@ def run(options: argparse.Namespace) -> int:
         with written_whole(output) as partial:
             images = _sample(recording, 0, options.frames, 'calibrating')
             with writing(output):
-                scheme = SYMMETRIC if original.params.device == 'tensorrt' else PORTABLE
+                scheme = scheme_for(original.network.provider)
                 quantize(source, partial, map(original.network_input, images), scheme)
             quantized = Detector(**values | {'model': partial})
             _compare(original, quantized, _sample(recording, 1, options.frames, 'comparing'))

@@ -9,8 +9,8 @@ from mot_ros.core.errors import unknown
 
 # Any parameter may be an argument. `--show-args` lists these, which are the most used.
 _SHOWN_PARAMETERS = (
-    *('model', 'classes', 'precision', 'device', 'threads', 'detect_period'),
-    *('algorithm', 'use_appearance', 'reid_model', 'follow'),
+    *('model', 'classes', 'precision', 'device', 'provider_options', 'threads'),
+    *('detect_period', 'algorithm', 'use_appearance', 'reid_model', 'follow'),
 )
 
 

@@ -24,7 +24,7 @@ from mot_ros.configuration.node_table import (
 )
 from mot_ros.configuration.parameter_files import EVERY_NODE, ParameterFile, Section, read_file
 from mot_ros.core.errors import InputError, unknown
-from mot_ros.models.providers import DeviceParams
+from mot_ros.models.devices import DeviceParams
 from mot_ros.pipeline import TrackingParams
 
 # What comes from node_table was released under this module's name.

@@ -6,8 +6,6 @@ import re
 from functools import cache
 from pathlib import Path
 
-_INT8_DOT_PRODUCTS = {'avx512_vnni', 'avx_vnni', 'asimddp'}
-
 
 def usable_cores() -> int:
     """The physical cores within the process's affinity."""
@@ -26,8 +24,16 @@ def cpu_name() -> str:
 
 
 def has_int8_dot_product() -> bool:
-    """Whether it has VNNI, or ARM's equal, without which 8 bits gain little."""
-    return not _INT8_DOT_PRODUCTS.isdisjoint(_cpu_info('flags|Features').split())
+    """Whether it has VNNI, or ARM's equal, whose sums of 8-bit products cannot overflow."""
+    return _has_any('avx512_vnni', 'avx_vnni', 'asimddp')
+
+
+def has_bfloat16() -> bool:
+    return _has_any('avx512_bf16', 'amx_bf16')
+
+
+def _has_any(*flags: str) -> bool:
+    return not set(flags).isdisjoint(_cpu_info('flags|Features').split())
 
 
 @cache

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import ast
 import logging
-import tempfile
 import threading
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -16,17 +14,10 @@ import numpy as np
 from mot_ros.core.errors import InputError, one_line
 from mot_ros.core.types import Array
 from mot_ros.models.cpu import usable_cores
+from mot_ros.models.devices import CPU, CUDA, DeviceParams
 from mot_ros.models.fair_semaphore import FairSemaphore
 from mot_ros.models.inspection import is_quantized, top_k_class_count
-from mot_ros.models.onnx_writer import Graph
-from mot_ros.models.providers import (
-    CPU,
-    TENSORRT,
-    DeviceParams,
-    gpu_remedy,
-    open_session,
-    provider_options,
-)
+from mot_ros.models.providers import open_session, provider_options, remedy
 
 __all__ = ['DeviceParams', 'Network', 'provider_options']
 
@@ -40,7 +31,7 @@ class Network:
     """A model with one image input, which is given in NCHW order. Dynamic sizes are None.
 
     A model that `takes_size` has a second input, for the size that its boxes are scaled to.
-    `float16` lets TensorRT compute in half precision.
+    `float16` lets TensorRT and OpenVINO compute in half precision.
     With `any_order`, the model itself may take its channels last. Several threads may call it,
     and are served in the order of their calls.
     """
@@ -60,13 +51,15 @@ class Network:
         self.path, self.params = path, params
         self._session = open_session(path, params, self.name, float16)
         self.provider: str = self._session.get_providers()[0]
-        self.precision = 'float16' if float16 and self.provider == TENSORRT else 'float32'
-        if is_quantized(path):
-            self.precision = 'int8'
-        # TensorRT takes minutes to build an engine for each new shape of input.
-        self.wants_one_shape = self.provider == TENSORRT
-        # CUDA plans every convolution again whenever the input's shape changes.
-        self.wants_one_batch_size = self.provider != CPU
+        if not self._session.get_inputs():
+            raise InputError(f"model '{self.name}' has no input; export it again")
+        self.precision = (
+            'int8' if is_quantized(path) else params.float_precision(self.provider, float16)
+        )
+        # An accelerator compiles the network for each new shape of input, which can take minutes.
+        # CUDA only plans its convolutions again, which matters if the shape changes often.
+        self.wants_one_batch_size = not self.is_on_cpu
+        self.wants_one_shape = not self.is_on_cpu and self.provider != CUDA
 
         inputs = sorted(self._session.get_inputs(), key=_is_size_input)
         self.takes_size = len(inputs) == 2 and _is_size_input(inputs[1])
@@ -98,12 +91,16 @@ class Network:
         runs_at_once = cores // self.threads if self.provider == CPU else 1
         self._running = FairSemaphore(max(runs_at_once, 1))
 
+    @property
+    def is_on_cpu(self) -> bool:
+        return self.params.computes_on_cpu(self.provider)
+
     @classmethod
     def shared(
         cls, path: Path, params: DeviceParams, name: str = '', float16: bool = False
     ) -> Network:
         """The network that this process already has for that file and device, or a new one."""
-        key = path.resolve(), path.stat().st_mtime_ns, params.device, params.threads, float16
+        key = path.resolve(), path.stat().st_mtime_ns, params.device_only(), float16
         with cls._opening:
             network = cls._shared[key] = cls._shared.get(key) or cls(
                 path, params, name, float16=float16
@@ -123,20 +120,20 @@ class Network:
             cause = one_line(error)
         if self.provider != CPU and self.params.device == 'auto':
             return self._move_to_cpu(images, cause)
-        remedy = 'export it again' if self.provider == CPU else 'set another device'
+        way_out = 'export it again' if self.provider == CPU else 'set another device'
         raise InputError(
             f"model '{self.name}' failed on input {images.shape} on {self.provider}: {cause}; "
-            f'check input_size, or {remedy}'
+            f'check input_size, or {way_out}'
         )
 
     def _move_to_cpu(self, images: Array, cause: str) -> list[Array]:
         on_cpu = Network(
-            self.path, replace(self.params, device='cpu'), self.name, self.channels_last
+            self.path, DeviceParams('cpu', self.params.threads), self.name, self.channels_last
         )
         outputs = on_cpu(images)  # if this fails too, the device was not at fault
         log.warning(
             '%s now runs on the CPU, because %s failed: %s; if that is no lack of memory: %s',
-            *(self.name, self.provider, cause, gpu_remedy('cuda')),
+            *(self.name, self.provider, cause, remedy(self.provider)),
         )
         self._session, self.provider = on_cpu._session, on_cpu.provider
         return outputs
@@ -155,17 +152,6 @@ def feed_for(session: Any, images: Array) -> dict[str, Array]:
 
 def _is_size_input(entry: Any) -> bool:
     return entry.name == 'orig_target_sizes' and entry.type in _SIZE_DTYPES
-
-
-def working_provider(params: DeviceParams) -> str:
-    """The provider on which a convolution really runs. Only a run shows missing kernels."""
-    graph, shape = Graph(), (1, 3, 32, 32)
-    result = graph.add('Conv', 'images', np.ones((3, 3, 3, 3)), pads=[1] * 4)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, 'probe.onnx')).write_bytes(graph.serialize(shape, result, shape, {}))
-        network = Network(path, params, 'a test convolution')
-        network(np.zeros(shape, np.float32))
-    return network.provider
 
 
 def _literal(text: str) -> Any:

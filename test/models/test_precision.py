@@ -1,22 +1,26 @@
 """`precision` int8. No test depends on this machine's speed: the trial's timing is replaced."""
 
+import itertools
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
 from support.models import write_convolutional_model
 from support.pictures import draw
 
-from mot_ros.models import cpu, precision
+from mot_ros.models import cpu, precision, trials
+from mot_ros.models.devices import DeviceParams
 from mot_ros.models.precision import Int8Version
 from mot_ros.vision import Detector
 
-time_both = Int8Version._gain
+time_both = trials.speed_gain
 
 
 @pytest.fixture(autouse=True)
 def cache(monkeypatch, tmp_path):
     monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path / 'cache'))
-    monkeypatch.setattr(Int8Version, '_gain', lambda *_: 2)
+    monkeypatch.setattr(trials, 'speed_gain', lambda *_: 2)
     monkeypatch.setattr(precision, '_CALIBRATION_IMAGES', 3)
     monkeypatch.setattr(precision, '_TRIAL_IMAGES', 1)
     return tmp_path / 'cache'
@@ -51,26 +55,65 @@ def test_layers_that_rounding_would_ruin_stay_in_float(tmp_path):
     assert detector.precision == 'int8' and score_error(detector, model) < 0.1
 
 
-@pytest.mark.parametrize(
-    ('limit', 'reason'), [('_LEAST_GAIN', 'times as fast'), ('_MAX_ERROR', 'would be off by')]
-)
-def test_a_slower_or_wrong_version_is_refused_at_every_start(
-    model, monkeypatch, warned, limit, reason
-):
-    monkeypatch.setattr(Int8Version, '_gain', time_both)
+def test_other_weights_in_the_same_file_get_their_own_version(model):
+    first = Detector(model, precision='int8').network.path
+    write_convolutional_model(model, seed=1)
+    detector = Detector(model, precision='int8')
+    assert detector.network.path != first and score_error(detector, model) < 0.1
+
+
+def test_the_names_in_users_caches_stay(model, monkeypatch):
+    """Release 0.2.0 gave this name, and a robot's baselines rest on the file that has it."""
+    monkeypatch.setattr(precision, 'sha256', lambda _: 'weights')
+    monkeypatch.setattr(cpu, 'cpu_name', lambda: 'a CPU')
     monkeypatch.setattr(cpu, 'has_int8_dot_product', lambda: True)
-    monkeypatch.setattr(precision, limit, np.inf if limit == '_LEAST_GAIN' else 0)
+    monkeypatch.setattr(precision.import_runtime(), '__version__', '1.23.2')
+    assert (
+        Detector(model, precision='int8').network.path.name
+        == '85b5509547a791aca951a833e6b5b0ef.onnx'
+    )
+
+
+def test_a_wrong_version_is_refused_for_good(model, monkeypatch, warned):
+    monkeypatch.setattr(precision, '_MAX_ERROR', 0)
     assert 'int8' in Detector(model).int8_advice()
     assert Detector(model, precision='int8').precision == 'float32'
-    said = warned().count(reason)
+    said = warned().count('would be off by')
     monkeypatch.setattr(Int8Version, '_make', lambda _: pytest.fail('tried again'))
     assert Detector(model, precision='int8').precision == 'float32'
-    assert warned().count(reason) == 2 * said > 0 and not Detector(model).int8_advice()
+    assert warned().count('would be off by') == 2 * said > 0 and not Detector(model).int8_advice()
 
 
-def test_a_cpu_without_the_instructions_gets_no_advice(model, monkeypatch):
-    monkeypatch.setattr(cpu, 'has_int8_dot_product', lambda: False)
-    assert not Detector(model).int8_advice()
+@pytest.mark.parametrize(
+    ('trial', 'reason'), [(lambda *_: 1.05, '1.05 times as fast'), (lambda *_: 1 / 0, 'by zero')]
+)
+def test_a_slow_or_failed_trial_is_repeated_at_the_next_start(
+    model, monkeypatch, warned, trial, reason
+):
+    with monkeypatch.context() as busy_machine:
+        busy_machine.setattr(trials, 'speed_gain', trial)
+        assert Detector(model, precision='int8').precision == 'float32' and reason in warned()
+    assert Detector(model, precision='int8').precision == 'int8'
+
+
+@pytest.mark.parametrize('has_flag', [False, True])
+def test_advice_comes_from_a_trial_and_not_from_the_cpus_flags(model, monkeypatch, has_flag):
+    monkeypatch.setattr(cpu, 'has_int8_dot_product', lambda: has_flag)
+    assert Detector(model).int8_advice()
+    with monkeypatch.context() as slow_machine:
+        slow_machine.setattr(trials, 'speed_gain', lambda *_: 1.0)
+        assert not Detector(model).int8_advice()
+    assert not Detector(model, precision='int8').int8_advice()
+    monkeypatch.setattr(trials, 'speed_gain', lambda *_: 1.0)
+    assert Detector(model).int8_advice()  # the model's own trial counts for more
+
+
+def test_a_trial_compares_each_networks_quickest_run(monkeypatch):
+    """By this clock, the float network's runs take 6 or 60, and the other's 2 or 40."""
+    ticks = itertools.accumulate(itertools.cycle([1, 60, 1, 2, 1, 6, 1, 40]))
+    monkeypatch.setattr(trials, 'time', SimpleNamespace(thread_time=lambda: next(ticks)))
+    monkeypatch.setattr(trials, 'speed_gain', time_both)
+    assert trials.int8_gain_of_convolutions(DeviceParams('cpu')) == 3
 
 
 def test_a_model_without_inner_layers_and_a_closed_cache_stay_in_float(

@@ -10,11 +10,12 @@ from support.models import write_colour_model, write_convolutional_model, write_
 from support.pictures import draw
 
 from mot_ros.core.errors import InputError
-from mot_ros.models import nvidia, providers
-from mot_ros.models.precision import Int8Version
-from mot_ros.models.providers import CPU, CUDA, TENSORRT, DeviceParams
+from mot_ros.models import nvidia, providers, trials
+from mot_ros.models.devices import CPU, CUDA, TENSORRT, DeviceParams
 from mot_ros.vision import Detector
 from mot_ros.vision.appearance import Embedder
+
+QNN = 'QNNExecutionProvider'
 
 
 @pytest.fixture
@@ -25,15 +26,18 @@ def gpu(monkeypatch, tmp_path):
     )
 
     class Session(runtime.InferenceSession):
-        def __init__(self, path, options, wanted):
-            super().__init__(path, options, [CPU])
-            state.options = wanted[0][1]  # of the first provider
-            self.claimed = wanted[0][0] if state.starts else CPU
-            if not state.starts:
-                print('EP Error libcudnn.so.9 is missing')
+        def __init__(self, path, sess_options, providers):
+            super().__init__(path, sess_options, [CPU])
+            wanted, state.options = (CPU, {}) if providers[0] == CPU else providers[0]
+            self.claimed = wanted if state.starts else CPU
+            if self.claimed != wanted:
+                os.write(2, b'\x1b[1;31mlibcudnn.so.9 is missing\n')  # as C++ does
 
         def get_providers(self):
             return [self.claimed]
+
+        def get_provider_graph_assignment_info(self):
+            return [SimpleNamespace(ep_name=self.claimed)]
 
         def run(self, names, feed):
             assert not self._enable_fallback or self.claimed == CPU
@@ -44,14 +48,14 @@ def gpu(monkeypatch, tmp_path):
 
     monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path))
     monkeypatch.setattr(runtime, 'InferenceSession', Session)
-    monkeypatch.setattr(runtime, 'get_available_providers', lambda: [TENSORRT, CUDA, CPU])
+    monkeypatch.setattr(runtime, 'get_available_providers', lambda: [TENSORRT, CUDA, QNN, CPU])
     monkeypatch.setattr(runtime, 'preload_dlls', lambda: None, raising=False)
     return state
 
 
 def test_the_cause_of_a_failed_start_is_kept(gpu, colour_model, warned):
     gpu.starts = False
-    with pytest.raises(InputError, match='libcudnn'):
+    with pytest.raises(InputError, match='did not start: libcudnn.so.9 is missing; '):
         Detector(colour_model, device='cuda')
     assert Detector(colour_model).network.provider == CPU and 'libcudnn' in warned()
 
@@ -71,6 +75,66 @@ def test_the_cause_of_a_failed_start_is_kept(gpu, colour_model, warned):
 def test_the_remedy_suits_the_card_and_its_driver(card, expected, monkeypatch):
     monkeypatch.setattr(nvidia.platform, 'machine', lambda: 'x86_64')
     assert expected in nvidia.remedy(card, tensorrt=True)
+
+
+@pytest.mark.parametrize('device', ['qnn', 'QNN', QNN])
+def test_any_provider_can_be_named_and_gets_its_options(gpu, colour_model, device):
+    options = 'backend_path = libQnnHtp.so, config={"a": "1", "b": "x=2"}'
+    detector = Detector(colour_model, device=device, provider_options=options)
+    assert detector.network.provider == QNN and len(detector(draw())) == 3
+    assert gpu.options == {'backend_path': 'libQnnHtp.so', 'config': '{"a": "1", "b": "x=2"}'}
+    gpu.starts = False
+    with pytest.raises(InputError, match=f'{QNN} did not start: libcudnn.*check provider_options'):
+        Detector(colour_model, device=device)
+
+
+@pytest.mark.parametrize('given', ['a=1,b=2', "['a=1', 'b=2']", ['a=1', 'b=2'], {'a': 1, 'b': 2}])
+def test_options_come_as_text_a_list_or_a_mapping(given):
+    assert DeviceParams(provider_options=given).provider_options == ('a=1', 'b=2')
+
+
+@pytest.mark.parametrize(
+    ('values', 'said'),
+    [
+        ({'device': 'opnvino'}, "did you mean 'openvino'"),
+        ({'device': 'openvino'}, 'onnxruntime-openvino; run `scripts/install --openvino`'),
+        ({'device': 'migraphx'}, f'no MIGraphXExecutionProvider; .* has .*{QNN}'),
+        ({'device': 'cuda', 'provider_options': 'GPU'}, 'takes name=value'),
+    ],
+)
+def test_a_device_that_cannot_be_had_is_explained(gpu, colour_model, values, said):
+    with pytest.raises(InputError, match=said):
+        Detector(colour_model, **values)
+
+
+def test_a_real_provider_that_computes_nothing_is_refused(colour_model):
+    runtime = providers.import_runtime()
+    can_tell = hasattr(runtime.InferenceSession, 'get_provider_graph_assignment_info')
+    if not can_tell or 'AzureExecutionProvider' not in runtime.get_available_providers():
+        pytest.skip("needs PyPI's plain onnxruntime, 1.24 or later")
+    with pytest.raises(InputError, match='takes no part of the model'):
+        Detector(colour_model, device='azure')
+
+
+def test_a_broken_model_is_not_blamed_on_the_device(gpu, tmp_path):
+    (broken := tmp_path / 'broken.onnx').write_text('half a download')
+    with pytest.raises(InputError, match='not a usable ONNX file'):
+        Detector(broken, device='cuda')
+
+
+def test_options_win_over_ours_and_are_not_dropped_unsaid(gpu, colour_model, warned):
+    Detector(colour_model, device='tensorrt', provider_options='trt_engine_cache_enable=0')
+    assert gpu.options['trt_engine_cache_enable'] == '0' and not warned()
+    Detector(colour_model, device='cpu', provider_options='device_type=GPU')
+    assert 'provider_options has no effect' in warned()
+
+
+def test_only_detectors_with_the_same_options_share_a_network(gpu, colour_model):
+    first, same, other = (
+        Detector.shared(colour_model, provider_options=f'device_id={number}', rotation=rotation)
+        for number, rotation in [(0, 0), (0, 90), (1, 0)]
+    )
+    assert first.network is same.network is not other.network
 
 
 def test_the_driver_is_found_without_nvidia_smi(monkeypatch, tmp_path):
@@ -123,7 +187,7 @@ def test_float16_reaches_tensorrt_and_nothing_else(gpu, colour_model, warned):
 
 
 def test_int8_is_symmetric_on_tensorrt_and_not_used_on_cuda(gpu, tmp_path, monkeypatch, warned):
-    monkeypatch.setattr(Int8Version, '_gain', lambda *_: 2)
+    monkeypatch.setattr(trials, 'speed_gain', lambda *_: 2)
     model = write_convolutional_model(tmp_path / 'm.onnx')
     assert Detector(model, precision='int8').precision == 'float32' and 'tensorrt' in warned()
     network = Detector(model, device='tensorrt', precision='int8').network

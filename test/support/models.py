@@ -72,9 +72,9 @@ def write_colour_model(
     )
 
 
-def write_convolutional_model(path, outlier=1.0):
+def write_convolutional_model(path, outlier=1.0, seed=0):
     """A small YOLO with random weights. One inner channel is `outlier` times the others."""
-    b, rng = Builder(), np.random.default_rng(0)
+    b, rng = Builder(), np.random.default_rng(seed)
 
     def conv(x, inputs, outputs, side=3, gains=1.0, **attributes):
         weights = rng.normal(0, 1.5 / side / inputs**0.5, (outputs, inputs, side, side)) * gains

@@ -1,19 +1,20 @@
 """From a float model and calibration images to an 8-bit model, and how far the two differ."""
 
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
-from mot_ros.models.int8.calibration import measure, tensor_values
+from mot_ros.models.devices import DeviceParams
+from mot_ros.models.int8.calibration import ONE_THREAD, Probe, measure
 from mot_ros.models.int8.graph import FloatModel
 from mot_ros.models.int8.layers import integer_nodes, last_convolutions, tensors_of
 from mot_ros.models.int8.ranges import choose_ranges, rounding_noise, share_ranges
-from mot_ros.models.int8.rewriting import Rewriter
-from mot_ros.models.int8.schemes import Scheme
+from mot_ros.models.int8.schemes import Scheme, Unsuitable
+from mot_ros.models.int8.writing import write_quantized
 
 MAX_NOISE = 0.05  # as `rounding_noise` gives it
 
@@ -23,12 +24,15 @@ class Quantizer:
         self._model = FloatModel(source)
         nodes = integer_nodes(self._model)
         if not nodes:
-            raise InputError('it has no inner convolutions')
-        self._statistics = measure(self._model.proto, tensors_of(nodes), batches)
-        self._ranges = choose_ranges(self._model, nodes, self._statistics)
+            raise Unsuitable('it has no inner convolutions')
+        tensors, batches = tensors_of(nodes), iter(batches)
+        probe, first = Probe(self._model.proto, tensors), next(batches)
+        self._feed = probe.feed(first)
+        statistics = dict(zip(tensors, measure(map(probe, chain([first], batches))), strict=True))
+        self._ranges = choose_ranges(self._model, nodes, statistics)
         gates = {node.output[0] for node in nodes if node.op_type == 'Sigmoid'}
         self._noise = {
-            name: rounding_noise(self._statistics[name], covered)
+            name: rounding_noise(statistics[name], covered)
             for name, covered in self._ranges.items()
             if name not in gates
         }
@@ -37,16 +41,23 @@ class Quantizer:
         """The ONNX model. The layers around a tensor with more rounding noise stay in float."""
         sensitive = {name for name, noise in self._noise.items() if noise > max_noise}
         nodes = integer_nodes(self._model, sensitive)
+        if not nodes:
+            raise Unsuitable('rounding would ruin every one of its layers')
         ranges = share_ranges(nodes, self._ranges)
-        return Rewriter(self._model, ranges, self._statistics, scheme).rewrite(nodes)
+        return write_quantized(self._model.proto, nodes, ranges, scheme, self._feed)
 
-    def error(self, quantized: Any, batches: list[Array]) -> float:
-        """How far the last convolutions' results move, as a share of their standard deviation."""
+    def error(
+        self, quantized: Any, batches: list[Array], device: DeviceParams = ONE_THREAD
+    ) -> float:
+        """How far the last convolutions' results move, as a share of their standard deviation.
+
+        The 8-bit model runs on `device`, since an engine can get a sound model wrong.
+        """
         tensors = [node.output[0] for node in last_convolutions(self._model)]
-        results = (tensor_values(m, tensors, batches) for m in (self._model.proto, quantized))
+        exact, rounded = Probe(self._model.proto, tensors), Probe(quantized, tensors, device)
         errors = [
             np.mean((after - before) ** 2) / max(before.var(axis=(1, 2)).mean(), 1e-12)
-            for pair in zip(*results, strict=True)
-            for before, after in zip(*pair, strict=True)
+            for batch in batches
+            for before, after in zip(exact(batch), rounded(batch), strict=True)
         ]
         return float(np.sqrt(np.mean(errors)))

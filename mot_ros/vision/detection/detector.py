@@ -83,9 +83,8 @@ class Detector:
         )
         self.configure(params)
         if params.precision == 'float16' and self.precision == 'float32':
-            log.warning(
-                '%s stays in float32, not float16: that needs device tensorrt', params.model
-            )
+            needs = 'device tensorrt, or openvino with a GPU or with a CPU that has bfloat16'
+            log.warning('%s stays in float32, not float16: that needs %s', params.model, needs)
         wants_int8 = params.precision == 'int8' and self.precision != 'int8'
         if wants_int8 and (int8_model := self._int8_version().find()):
             self.network = open_network(int8_model, params, params.model)
@@ -108,7 +107,7 @@ class Detector:
         """A sentence for the log if `precision` int8 is likely to help here, or else nothing."""
         if self.precision == 'int8' or not self._int8_version().is_promising():
             return ''
-        return 'set precision to int8, which can double the speed on this CPU'
+        return 'set precision to int8, since 8 bits were faster in a trial on this machine'
 
     def configure(self, params: DetectorParams) -> None:
         """Take new thresholds, filters and rotation, or raise and keep the old ones."""

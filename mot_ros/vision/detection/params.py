@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from mot_ros.core.limits import MAX_BOXES
 from mot_ros.core.parameters import parameter
+from mot_ros.models.devices import DeviceParams
 from mot_ros.models.downloads import NAMED_MODELS
-from mot_ros.models.providers import DeviceParams
 from mot_ros.vision.detection.families import FAMILIES
 from mot_ros.vision.detection.rotation import tidy_rotation
 from mot_ros.vision.detection.selection import tidy_regions, tidy_thresholds
@@ -58,8 +58,8 @@ class DetectorParams(DeviceParams):
     )
     precision: str = parameter(
         'float32',
-        'int8 is about twice as fast on a recent CPU, and float16 is for TensorRT. Where one would '
-        'not help, the log says so, and the network stays in float32.',
+        'int8 is up to twice as fast on a CPU, and float16 is for TensorRT and OpenVINO. Where one '
+        'would not help, the log says so, and the network stays in float32.',
         choices=('float32', 'float16', 'int8'),
         fixed=True,
     )
