@@ -20,13 +20,15 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
 
-from mot_ros.models import nvidia  # noqa: E402
+from mot_ros.models import intel, nvidia  # noqa: E402
 
 TESTED = ROOT / 'requirements' / f'python3.{sys.version_info.minor}.txt'
 NOTE = 'mot_ros: '  # sets our lines apart from pip's
 VERSIONS = 'tested', 'newest', 'oldest'
 # Other builds of these have other names or none, so pip would not see them and would cover them.
 KEPT_MODULES = {'onnxruntime': 'onnxruntime', 'opencv-python-headless': 'cv2'}
+# They all own the same files.
+RUNTIME_WHEELS = 'onnxruntime', 'onnxruntime-gpu', 'onnxruntime-openvino'
 # The tested versions of these may need a later NumPy than a robot has.
 NEED_RECENT_NUMPY = {'ml-dtypes', 'onnx', 'opencv-python-headless', 'scipy'}
 
@@ -63,17 +65,21 @@ def is_in_target(distribution: metadata.Distribution) -> bool:
 
 
 class Plan:
-    """What to ask pip for. In our `own_venv`, only what lies outside it counts as the robot's."""
+    """What to ask pip for. In our `own_venv`, only what lies outside it counts as the robot's.
 
-    def __init__(self, own_venv: bool = False, tensorrt: bool = False) -> None:
+    `device` is the one that the user wants an ONNX Runtime for: auto, tensorrt, openvino or cpu.
+    """
+
+    def __init__(self, own_venv: bool = False, device: str = 'auto') -> None:
+        importlib.invalidate_caches()  # pip may have run since the last plan
         installed = [(name_of(d.metadata['Name'] or ''), d) for d in metadata.distributions()]
         self._active = dict(reversed(installed))  # the first on the path is the one in use
         self._robots_own = {name for name, d in installed if not (own_venv and is_in_target(d))}
-        self.gpu_requirements = self._choose_for_gpu(tensorrt)
-        self.requirements = list(self.gpu_requirements)
+        self.accelerated = self._choose_accelerated(device)
+        self.requirements = list(self.accelerated)
         for requirement in declared():
             name = name_of(requirement)
-            if name == 'onnxruntime' and self.gpu_requirements:
+            if name == 'onnxruntime' and self.accelerated:
                 continue
             if name in KEPT_MODULES and self._keeps(name, KEPT_MODULES[name]):
                 say(f'Keeping the {KEPT_MODULES[name]} that is installed.')
@@ -97,12 +103,23 @@ class Plan:
         return [line for line in lines if name_of(line) not in kept]
 
     @property
-    def replaces_cpu_wheel(self) -> bool:
-        cpu_wheel = self._active.get('onnxruntime')
-        return bool(self.gpu_requirements and cpu_wheel and is_in_target(cpu_wheel))
+    def replaced_wheels(self) -> list[str]:
+        """The other builds of ONNX Runtime, which have to make way for an accelerated one."""
+        if not self.accelerated:
+            return []
+        others = (name for name in RUNTIME_WHEELS if name != name_of(self.accelerated[0]))
+        return [
+            name for name in others if name in self._active and is_in_target(self._active[name])
+        ]
 
     def _keeps(self, name: str, module: str) -> bool:
         return is_installed(module) and (name in self._robots_own or name not in self._active)
+
+    def _choose_accelerated(self, device: str) -> list[str]:
+        if device == 'openvino':
+            say(f'Chose {intel.REQUIREMENT}. To use more than the CPU, {intel.DRIVERS}.')
+            return [intel.REQUIREMENT]
+        return [] if device == 'cpu' else self._choose_for_gpu(device == 'tensorrt')
 
     def _choose_for_gpu(self, tensorrt: bool) -> list[str]:
         gpu = nvidia.find_gpu()
@@ -110,16 +127,17 @@ class Plan:
             say('No NVIDIA driver was found, so networks will run on the CPU.')
             return []
         say(f'Found {gpu}.')
-        from_pypi = [self._active.get(name) for name in ('onnxruntime', 'onnxruntime-gpu')]
+        # OpenVINO's wheel was asked for, so only another flag replaces it.
+        from_pypi = map(self._active.get, RUNTIME_WHEELS if tensorrt else RUNTIME_WHEELS[:2])
         if is_installed('onnxruntime') and not any(
             wheel and not wheel.read_text('direct_url.json') for wheel in from_pypi
         ):
             return []  # the user has installed a build of their own, from a file
         try:
-            build = nvidia.choose_build(gpu)
+            build = nvidia.choose_build(gpu, tensorrt)
         except nvidia.NoBuild as error:
-            if 'onnxruntime-gpu' not in self._active:
-                say(f'Networks will run on the CPU, because {error}.')
+            if tensorrt or 'onnxruntime-gpu' not in self._active:
+                say(f'No wheel was chosen for it, because {error}.')
             return []
         chosen = build.requirements(tensorrt)
         say(f'Chose the build for CUDA {build.cuda}: {" ".join(chosen)}')
@@ -143,26 +161,42 @@ def install(arguments: list[str], pins: list[str]) -> int:
         return pip('install', *options, *arguments)
 
 
+def carry_out(plan: Plan, versions: str, for_pip: list[str]) -> int:
+    wanted, pins = [*plan.requirements, *for_pip], plan.pins(versions)
+    code = install(wanted, pins)
+    if code and plan.keeps_numpy and (loose := NEED_RECENT_NUMPY & set(map(name_of, pins))):
+        say(f'Trying versions of {", ".join(sorted(loose))} that suit this NumPy.')
+        code = install(wanted, [pin for pin in pins if name_of(pin) not in loose])
+    if not code and plan.replaced_wheels:
+        # Only now is it sure that the new wheel can be had. Removing the old takes its files too.
+        again = ['--force-reinstall', '--no-deps', plan.accelerated[0]]
+        code = pip('uninstall', '--yes', *plan.replaced_wheels) or install(again, pins)
+    return code
+
+
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser('scripts/install', description=__doc__, allow_abbrev=False)
-    parser.add_argument('--tensorrt', action='store_true', help='also for device:=tensorrt')
+    devices = parser.add_mutually_exclusive_group()
+    for name in ('tensorrt', 'openvino'):
+        purpose = f'also for device:={name}'
+        devices.add_argument(
+            f'--{name}', dest='device', action='store_const', const=name, help=purpose
+        )
+    parser.set_defaults(device='auto')
     parser.add_argument('--versions', choices=VERSIONS, default='tested', help='default: tested')
     parser.add_argument('--own-venv', action='store_true', help=argparse.SUPPRESS)
     options, for_pip = parser.parse_known_args(arguments)
     if not is_installed('pip'):
         sys.exit('pip is missing: sudo apt install python3-pip')
 
-    plan = Plan(options.own_venv, options.tensorrt)
-    wanted, pins = [*plan.requirements, *for_pip], plan.pins(options.versions)
-    code = install(wanted, pins)
-    if code and plan.keeps_numpy and (loose := NEED_RECENT_NUMPY & set(map(name_of, pins))):
-        say(f'Trying versions of {", ".join(sorted(loose))} that suit this NumPy.')
-        code = install(wanted, [pin for pin in pins if name_of(pin) not in loose])
-    if not code and plan.replaces_cpu_wheel:
-        # Both wheels own the same files. Only now is it sure that the GPU's can be had.
-        again = ['--force-reinstall', '--no-deps', plan.gpu_requirements[0]]
-        code = pip('uninstall', '--yes', 'onnxruntime') or install(again, pins)
-    return code
+    plan = Plan(options.own_venv, options.device)
+    code = carry_out(plan, options.versions, for_pip)
+    if not code or not plan.accelerated:
+        return code
+    if code := carry_out(Plan(options.own_venv, 'cpu'), options.versions, for_pip):
+        return code
+    say(f'Installed all but {plan.accelerated[0]} (pip says why, above). The CPU will work.')
+    return int(options.device != 'auto')
 
 
 if __name__ == '__main__':

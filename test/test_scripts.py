@@ -1,5 +1,6 @@
 """What the set-up scripts decide on machines other than this one."""
 
+import importlib
 import os
 import platform
 import runpy
@@ -14,7 +15,7 @@ from support import ROOT
 SCRIPTS = ROOT / 'scripts'
 
 
-def plan_beside(folder, gpu='', wheels=(), own_venv=False, **modules):
+def plan_beside(folder, gpu='', wheels=(), own_venv=False, device='auto', **modules):
     """What scripts/install says, asks pip for, and pins, on a Python that has only these."""
     for name, text in modules.items():
         (folder / f'{name}.py').write_text(text)
@@ -27,15 +28,13 @@ def plan_beside(folder, gpu='', wheels=(), own_venv=False, **modules):
         f'import sys, packages; sys.prefix = {str(folder)!r}; '
         'packages.nvidia.DRIVER_FILE = packages.nvidia.JETSON_FILE = packages.ROOT / "none"; '
         'packages.nvidia.platform.machine = lambda: "x86_64"; '
-        f'plan = packages.Plan({own_venv}); print(plan.replaces_cpu_wheel); '
+        f'plan = packages.Plan({own_venv}, {device!r}); print(*plan.replaced_wheels); '
         'print(*plan.requirements); print(*plan.pins("tested"))'
     )
     variables = os.environ | {'PYTHONPATH': f'{folder}{os.pathsep}{SCRIPTS}', 'PATH': str(folder)}
     printed = subprocess.check_output([sys.executable, '-S', '-c', code], env=variables, text=True)
     *said, replaces, asked, pinned = printed.splitlines()
-    return SimpleNamespace(
-        said=' '.join(said), replaces=replaces == 'True', asked=asked, pinned=pinned
-    )
+    return SimpleNamespace(said=' '.join(said), replaces=replaces, asked=asked, pinned=pinned)
 
 
 def test_a_bare_python_gets_everything_in_tested_versions(tmp_path):
@@ -63,7 +62,8 @@ def test_our_own_venv_moves_on_to_the_tested_versions(tmp_path):
 
 def test_a_gpu_gets_its_wheel_in_place_of_the_cpus_and_is_told_so(tmp_path):
     plan = plan_beside(tmp_path, 'RTX 3060, 550.120, 8.6', ['onnxruntime'], onnxruntime='')
-    assert 'onnxruntime-gpu[cuda,cudnn]>=1.21,<1.27' in plan.asked and plan.replaces
+    assert 'onnxruntime-gpu[cuda,cudnn]>=1.21,<1.27' in plan.asked
+    assert plan.replaces == 'onnxruntime'
     assert 'RTX 3060, driver 550' in plan.said and 'CUDA 12' in plan.said
 
 
@@ -76,12 +76,45 @@ def test_a_runtime_that_the_user_built_is_kept_beside_a_gpu(tmp_path):
     assert 'onnxruntime' not in plan_beside(tmp_path, 'L4, 580.65, 8.9', onnxruntime='').asked
 
 
+def test_openvino_replaces_the_other_wheels_and_then_stays(tmp_path_factory):
+    def plan(wheel, device):
+        folder = tmp_path_factory.mktemp('python')
+        return plan_beside(folder, 'L4, 580.65, 8.9', [wheel], device=device, onnxruntime='')
+
+    first = plan('onnxruntime-gpu', 'openvino')
+    assert first.asked.count('onnxruntime') == 1 and 'onnxruntime-openvino>=' in first.asked
+    assert first.replaces == 'onnxruntime-gpu'
+    assert 'onnxruntime' not in plan('onnxruntime-openvino', 'auto').asked
+    assert plan('onnxruntime-openvino', 'tensorrt').replaces == 'onnxruntime-openvino'
+
+
+@pytest.mark.parametrize(('flags', 'code'), [([], 0), (['--tensorrt'], 1), (['--openvino'], 1)])
+def test_without_its_wheel_an_install_ends_with_the_cpus(monkeypatch, capsys, flags, code):
+    monkeypatch.syspath_prepend(SCRIPTS)
+    packages, installed = importlib.import_module('packages'), []
+
+    def pip_without_accelerators(_, *arguments):
+        if any(argument.startswith('onnxruntime-') for argument in arguments):
+            return 1
+        installed.extend(map(packages.name_of, arguments))
+        return 0
+
+    monkeypatch.setattr(packages, 'pip', pip_without_accelerators)
+    monkeypatch.setattr(packages, 'is_installed', lambda module: module == 'pip')
+    monkeypatch.setattr(platform, 'machine', lambda: 'x86_64')
+    monkeypatch.setattr(packages.nvidia, 'find_gpu', lambda: packages.nvidia.Gpu('L4', 550, 8.9))
+    assert packages.main(flags) == code
+    assert {'onnxruntime', 'rosbags'} <= set(installed)
+    assert 'Installed all but onnxruntime-' in capsys.readouterr().out
+
+
 @pytest.mark.parametrize('minor', range(10, 14))
 def test_each_python_has_a_tested_version_of_every_dependency(minor):
     packages = runpy.run_path(str(SCRIPTS / 'packages.py'))
     lines = (ROOT / 'requirements' / f'python3.{minor}.txt').read_text().splitlines()
     pinned = {packages['name_of'](line) for line in lines if '==' in line}
-    assert pinned >= set(map(packages['name_of'], packages['declared']()))
+    tools = (ROOT / 'requirements' / 'dev.txt').read_text().splitlines()[1:]
+    assert pinned >= set(map(packages['name_of'], [*packages['declared'](), *tools]))
 
 
 @pytest.mark.parametrize(('module', 'code'), [('mot_ros.nodes.main', 1), ('rosbags.serde', 0)])

@@ -16,6 +16,7 @@ JETSON_FILE = Path('/etc/nv_tegra_release')
 _LEAST_DRIVER = {12: 525, 13: 580}  # for each series of CUDA
 _TURING, _BLACKWELL = 7.5, 10.0  # compute capabilities
 _OLDEST_CARD = 6.0
+_JETPACK_7 = 38  # its first release of Jetson Linux, and the first with CUDA 13
 
 Version = tuple[int, int]
 
@@ -24,9 +25,11 @@ class Gpu(NamedTuple):
     name: str
     driver: int | None = None
     capability: float | None = None
+    jetson_linux: int | None = None
 
     def __str__(self) -> str:
         known = {'driver': self.driver, 'compute capability': self.capability}
+        known['Jetson Linux'] = self.jetson_linux
         return ', '.join([self.name, *(f'{k} {v}' for k, v in known.items() if v)])
 
 
@@ -52,7 +55,8 @@ class NoBuild(Exception):
 def find_gpu() -> Gpu | None:
     """The first card, which is the one that ONNX Runtime uses."""
     if JETSON_FILE.exists():
-        return Gpu('Jetson')
+        release = re.search(r'R(\d+)', JETSON_FILE.read_text(errors='replace'))
+        return Gpu('Jetson', jetson_linux=int(release[1]) if release else None)
     query = ['nvidia-smi', '--query-gpu=name,driver_version,compute_cap', '--format=csv,noheader']
     try:
         answer = subprocess.run(query, capture_output=True, text=True, timeout=10).stdout
@@ -66,11 +70,16 @@ def find_gpu() -> Gpu | None:
     return Gpu('NVIDIA GPU', int(driver[1]) if driver else None)
 
 
-def choose_build(gpu: Gpu) -> Build:
+def choose_build(gpu: Gpu, tensorrt: bool = False) -> Build:
+    has_cuda_13 = (gpu.driver or 0) >= _LEAST_DRIVER[13] or (gpu.jetson_linux or 0) >= _JETPACK_7
+    has_cuda_13 &= sys.version_info >= (3, 11)
     if platform.machine() != 'x86_64':
+        if has_cuda_13 and not tensorrt:
+            return Build(13, (1, 29), (1, 33))
         raise NoBuild(
-            'on ARM, the GPU needs the onnxruntime-gpu that NVIDIA builds for the board: run '
-            '`pip uninstall onnxruntime`, and install the wheel for your JetPack, 1.19 or later'
+            "on ARM, PyPI's onnxruntime-gpu needs CUDA 13 (JetPack 7) and Python 3.11, and has no "
+            "TensorRT: run `pip uninstall onnxruntime onnxruntime-gpu`, and install NVIDIA's wheel "
+            'for your board, 1.19 or later'
         )
     if (gpu.driver or 0) < _LEAST_DRIVER[12]:
         raise NoBuild(
@@ -80,21 +89,22 @@ def choose_build(gpu: Gpu) -> Build:
     capability = gpu.capability or 0
     if 0 < capability < _OLDEST_CARD:
         raise NoBuild('the card is too old for every onnxruntime-gpu that we support')
-    has_cuda_13 = (gpu.driver or 0) >= _LEAST_DRIVER[13] and sys.version_info >= (3, 11)
     if has_cuda_13 and capability >= _TURING:
         return Build(13, (1, 27), (1, 33))
-    if 0 < capability < _TURING:
-        return Build(12, (1, 21), (1, 23), ('nvidia-cudnn-cu12<9.11',))
-    if capability >= _BLACKWELL:
-        return Build(12, (1, 21), (1, 23))
-    return Build(12, (1, 21), (1, 27))
+    if not capability or _TURING <= capability < _BLACKWELL:
+        return Build(12, (1, 21), (1, 27))
+    if sys.version_info >= (3, 14):
+        newer = f', or install driver {_LEAST_DRIVER[13]}' * (capability >= _BLACKWELL)
+        raise NoBuild(f'it needs onnxruntime-gpu before 1.23: use Python 3.13 or earlier{newer}')
+    return Build(12, (1, 21), (1, 23), ('nvidia-cudnn-cu12<9.11',) * (capability < _TURING))
 
 
 def remedy(gpu: Gpu, tensorrt: bool = False) -> str:
     """What to type so that ONNX Runtime runs on this GPU."""
     try:
-        wanted = ' '.join(f"'{entry}'" for entry in choose_build(gpu).requirements(tensorrt))
+        requirements = choose_build(gpu, tensorrt).requirements(tensorrt)
     except NoBuild as error:
         return str(error)
+    wanted = ' '.join(f"'{entry}'" for entry in requirements)
     # The two distributions share their files, so the old one has to go first.
     return f'run `pip uninstall -y onnxruntime onnxruntime-gpu && pip install {wanted}`'

@@ -1,6 +1,7 @@
 """Devices and threads. The GPU is a stand-in: a CPU session that claims another provider."""
 
 import os
+import re
 import sys
 from types import SimpleNamespace
 
@@ -75,6 +76,29 @@ def test_the_cause_of_a_failed_start_is_kept(gpu, colour_model, warned):
 def test_the_remedy_suits_the_card_and_its_driver(card, expected, monkeypatch):
     monkeypatch.setattr(nvidia.platform, 'machine', lambda: 'x86_64')
     assert expected in nvidia.remedy(card, tensorrt=True)
+
+
+@pytest.mark.parametrize(
+    ('machine', 'minor', 'card', 'expected'),
+    [
+        ('x86_64', 14, nvidia.Gpu('GTX 1080', 580, 6.1), 'use Python 3.13 or earlier$'),
+        ('x86_64', 14, nvidia.Gpu('RTX 5070', 570, 12.0), 'or install driver 580'),
+        ('x86_64', 14, nvidia.Gpu('RTX 3060', 550, 8.6), '<1.27'),
+        ('x86_64', 13, nvidia.Gpu('RTX 5070', 570, 12.0), "<1.23'`"),
+        ('aarch64', 12, '# R38 (release), REVISION: 2.0', '>=1.29'),
+        ('aarch64', 12, '# R36 (release), REVISION: 4.3', "NVIDIA's wheel"),
+        ('aarch64', 10, '# R38 (release), REVISION: 2.0', "NVIDIA's wheel"),
+    ],
+)
+def test_only_a_wheel_that_exists_is_chosen(monkeypatch, tmp_path, machine, minor, card, expected):
+    monkeypatch.setattr(nvidia.platform, 'machine', lambda: machine)
+    monkeypatch.setattr(nvidia, 'sys', SimpleNamespace(version_info=(3, minor)))
+    if isinstance(card, str):
+        monkeypatch.setattr(nvidia, 'JETSON_FILE', tmp_path / 'release')
+        nvidia.JETSON_FILE.write_text(card)
+        card = nvidia.find_gpu()
+        assert 'no TensorRT' in nvidia.remedy(card, tensorrt=True)
+    assert re.search(expected, nvidia.remedy(card))
 
 
 @pytest.mark.parametrize('device', ['qnn', 'QNN', QNN])
