@@ -47,7 +47,6 @@ class ProcessingNode(LifecycleNode):
         self.health = Health()
         self._state = 'unconfigured'
         self._failure = ''
-        self._receiver: Receiver | None = None
         self._inputs: list[Input] = []
         self._outputs: list[Any] = []
         self._workers: list[Worker] = []
@@ -170,8 +169,7 @@ class ProcessingNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self._release()
-        if self._receiver:
-            self._receiver.close()
+        self._receiver.close()
         super().destroy_node()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -182,8 +180,12 @@ class ProcessingNode(LifecycleNode):
         return self._enter('inactive', configure, undo=self._release)
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        def connect() -> None:
+            with self._receiver.lock:  # no message may meet a node that is half connected
+                self.connect()
+
         self._monitor.restart()
-        return self._enter('active', self.connect, undo=self._disconnect)
+        return self._enter('active', connect, undo=self._disconnect)
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._enter('inactive', self._disconnect)
