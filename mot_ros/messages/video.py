@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 import cv2
+import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_IMAGE_PIXELS
@@ -133,7 +134,19 @@ class PacketDecoder:
         except self._av.error.FFmpegError:
             return []
         return [
-            (self._headers[frame.pts], frame)
+            (self._headers[frame.pts], self._copy(frame))
             for frame in frames
             if frame.pts in self._headers and not frame.is_corrupt
         ]
+
+    def _copy(self, frame: Any) -> Any:
+        """FFmpeg's pool of frames never shrinks, so pictures that wait must not stay in it."""
+        copy = self._av.VideoFrame(frame.width, frame.height, frame.format.name)
+        for planes in zip(frame.planes, copy.planes, strict=True):
+            old, new = (np.frombuffer(p, np.uint8).reshape(p.height, -1) for p in planes)
+            width = min(old.shape[1], new.shape[1])  # the rest is padding
+            new[:, :width] = old[:, :width]
+        for name in ('colorspace', 'color_range'):
+            if hasattr(frame, name):  # from PyAV 12 on
+                setattr(copy, name, getattr(frame, name))
+        return copy

@@ -2,8 +2,10 @@
 
 import array
 import json
+import mmap
 import sys
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import cv2
@@ -33,6 +35,20 @@ def sound_frames(codec, sent):
         for picture in pictures + decoder.finish()
         if (np.abs(picture.bgr() - walking(picture.header.nanoseconds).astype(int)) > 99).sum() < 99
     ]
+
+
+def test_the_memory_of_pictures_that_have_waited_is_given_back():
+    def resident_mb():
+        process._return_free_memory()
+        return int(Path('/proc/self/statm').read_text().split()[1]) * mmap.PAGESIZE / 1e6
+
+    process = pytest.importorskip('mot_ros.nodes.process')
+    decoder, sent = ImageDecoder(), packets('h264', 10, size=(640, 480)) * 30
+    before = resident_mb()
+    waiting = [decoder.feed(Header(n), SimpleNamespace(format='h264', data=d)) for n, d in sent]
+    assert sum(map(len, waiting)) > 290  # 140 MB
+    waiting.clear()
+    assert resident_mb() < before + 40
 
 
 @each_codec
