@@ -1,8 +1,10 @@
 """Turns a stream's stamps, however untidy, into time steps, and tells when time has restarted."""
 
+import copy
+import logging
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 DEFAULT_PERIOD = 1 / 30
 _SAME_INSTANT = 0.0039  # seconds; stamps this close come from a stuck clock or a burst
@@ -12,6 +14,8 @@ _MAX_LATE_FRAMES = 2.5  # the same for a slow camera, in its periods
 _LONGEST_GAP = 86400.0  # seconds; a longer step forward means that the clock was set
 _LONGEST_FIRST_PERIOD = 5.0  # seconds; a longer first gap is a silence, not the frame rate
 _WALL_TIME = 1e6  # seconds; past this, a stamp of zero is an unset one, not a loop's start
+
+log = logging.getLogger(__name__)
 
 
 def has_restarted(step: float, max_delay: float = _MAX_DELAY) -> bool:
@@ -49,6 +53,11 @@ class StreamClock:
     def knows_period(self) -> bool:
         return bool(self._gaps)
 
+    @property
+    def max_delay(self) -> float:
+        """Seconds by which a message may be older than the one before it, and merely be late."""
+        return max(_MAX_DELAY, _MAX_LATE_FRAMES * self.period)
+
     def advance(self, stamp: float | None) -> Step | None:
         """The step to `stamp`, or None if time has restarted."""
         last = self._last
@@ -64,7 +73,7 @@ class StreamClock:
             return self._assume_one_period()
         untimed = self._untimed_frames
         self._untimed_frames, self._burst_length, self._last = 0, 0.0, stamp
-        if has_restarted(gap, max(_MAX_DELAY, _MAX_LATE_FRAMES * self.period)):
+        if has_restarted(gap, self.max_delay):
             return None
         if gap > 0:
             # Frames without a time of their own have already been given their share of this gap.
@@ -95,3 +104,44 @@ class StreamClock:
             usual = mean
         if len(gaps) == 1 or abs(usual - self.period) > 0.02 * self.period:
             self.period = usual
+
+
+class StrayStampUndo:
+    """Takes back what a message with a wrong stamp did to `owner`, except to its `kept` attributes.
+
+    Such a stamp looks like a gap or a restart, and must be taken for one. Only the next stamp
+    tells, by going on from the old time. So the owner's state is saved before each leap.
+    """
+
+    def __init__(self, owner: Any, kept: tuple[str, ...]) -> None:
+        self._owner, self._kept = owner, kept
+        self._last: float | None = None
+        self._before_leap: tuple[float, dict[str, Any]] | None = None
+        self._strays = 0
+
+    def before_update(self, stamp: float | None, leap: float) -> None:
+        """A step of more than `leap` seconds, either way, may be a stray one."""
+        if stamp is None or is_unset(stamp, self._last or 0.0):
+            return
+        last, saved = self._last, self._before_leap
+        self._last, self._before_leap = stamp, None
+        if last is None or abs(stamp - last) <= leap:
+            return
+        if saved is None or abs(stamp - saved[0]) > leap:
+            self._before_leap = last, self._state()
+            return
+        vars(self._owner).update(saved[1])
+        self._strays += 1
+        if self._strays.bit_count() == 1:  # ever more rarely
+            log.warning(
+                'a message is left out, as its stamp was %+.1f s from those around it (%d so far); '
+                "check its source's clock",
+                last - stamp,
+                self._strays,
+            )
+
+    def _state(self) -> dict[str, Any]:
+        state = vars(self._owner)
+        shared = [self, self._owner, *(state[name] for name in self._kept)]
+        own = {name: value for name, value in state.items() if name not in self._kept}
+        return copy.deepcopy(own, {id(value): value for value in shared})

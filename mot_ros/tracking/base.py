@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mot_ros.core.clock import Step, StreamClock
+from mot_ros.core.clock import Step, StrayStampUndo, StreamClock
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_TRACKS
 from mot_ros.core.parameters import Parameters, parameter
@@ -96,12 +96,11 @@ class Tracker(ABC, Generic[P]):
     def __init__(self, params: P, ids: Iterator[int] | None = None) -> None:
         self.params = params
         self._ids = ids or itertools.count(1)
-        self._clock = StreamClock()
-        self._start_over()
+        self.reset()
 
     def reset(self) -> None:
         """Forget all tracks and the time. IDs go on counting, so that none names two objects."""
-        self._clock = StreamClock()
+        self._clock, self._strays = StreamClock(), StrayStampUndo(self, kept=('params', '_ids'))
         self._start_over()
 
     def update(
@@ -134,6 +133,7 @@ class Tracker(ABC, Generic[P]):
         embed = None if embeddings is None else self._embedder(embeddings, len(detections), rows)
         measure = _camera_motion_source(camera_motion)
         size = None if image_size is None else _image_size(image_size)
+        self._strays.before_update(stamp, self._clock.max_delay)
         step = self._clock.advance(stamp)
         if step is None:
             self._start_over()

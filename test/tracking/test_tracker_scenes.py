@@ -84,6 +84,18 @@ def test_ids_survive_untidy_stamps(algorithm, fault):
 
 
 @every_algorithm
+@pytest.mark.parametrize('error', [2, -2, 3600, -1e9])
+def test_one_stray_stamp_leaves_no_trace(algorithm, error, warned):
+    frames, stamps = walk(60), 1.7e9 + np.arange(60) / 30
+    without = play(create_tracker(algorithm), frames[:30] + frames[31:], np.delete(stamps, 30))
+    assert not warned()
+    stamps[30] += error
+    results = play(create_tracker(algorithm), frames, stamps)
+    assert all_ids(results[31:]) == {1, 2} and np.array_equal(results[31].xyxy, without[30].xyxy)
+    assert 'a message is left out' in warned()
+
+
+@every_algorithm
 def test_a_stamp_may_return_from_a_burst(algorithm):
     crowd = [frame(*(box(100 * k + n) for k in range(4))) for n in range(7)]
     stamps = [0.8, 0.9, 1.0, 1.003, 1.006, 1.0, 1.1]
