@@ -6,6 +6,7 @@ import re
 import pytest
 
 pytest.importorskip('rclpy')
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import CompressedImage, Image
 from support import ROOT
 from support.bags import write_bag
@@ -13,6 +14,7 @@ from support.pictures import draw, walking, write_video
 from support.ros import by_class, compressed, ids, image
 
 from mot_ros.configuration.launch_plan import plan_cameras, plan_stack
+from mot_ros.nodes.detector import DetectorNode
 
 DEFAULTS = ROOT / 'config' / 'tracking.yaml'
 
@@ -20,7 +22,7 @@ DEFAULTS = ROOT / 'config' / 'tracking.yaml'
 def test_composed_nodes_keep_their_names_parameters_and_lifecycles(ros, tmp_path, colour_model):
     cameras = {
         'good': {'classes': 'red', 'use_appearance': True},
-        'rubbish': {},
+        'rubbish': {'params_file': 'own.yaml', 'nms_threshold': 0.4},
         'silent': {},
         'bad': {'model': 'no.onnx'},
     }
@@ -28,6 +30,8 @@ def test_composed_nodes_keep_their_names_parameters_and_lifecycles(ros, tmp_path
         entry |= {'namespace': f'{ros.namespace}/{name}', 'image': 'raw'}
     defaults = {'model': str(colour_model), 'stale_timeout': 0.5}
     (path := tmp_path / 'cameras.yaml').write_text(str({'defaults': defaults, 'cameras': cameras}))
+    own = {'/**': {'ros__parameters': {'max_detections': 7, 'nms_threshold': 0.9}}}
+    (tmp_path / 'own.yaml').write_text(str(own))
     process = ros.compose(plan_cameras(path, {}, DEFAULTS))
 
     def logged(node, text):
@@ -47,11 +51,26 @@ def test_composed_nodes_keep_their_names_parameters_and_lifecycles(ros, tmp_path
     ros.wait(lambda: logged('good.tracker', 'working'))
     assert logged('bad.detector', 'no.onnx') and not logged('good.detector', 'rejected')
 
+    assert ros.get('rubbish/detector', 'max_detections') == 7
+    assert ros.get('rubbish/detector', 'nms_threshold') == 0.4  # an argument beats the file
+    assert ros.get('good/detector', 'max_detections') != 7
     assert ros.set('rubbish/detector', 'score_threshold', 0.5).successful
     assert ros.get('good/detector', 'score_threshold') == 0.1
     assert all(ros.transition('silent/detector', label) for label in ('deactivate', 'cleanup'))
     assert ids(track(compressed(walking(5), 1.5, 'png'))) == {'1'}
     assert process.stop() == 0 and 'incompatible type' not in process.log
+
+
+def test_the_detectors_of_one_process_share_their_network(ros, colour_model):
+    model = [Parameter('model', value=str(colour_model))]
+    options = {'context': ros.node.context, 'parameter_overrides': model}
+    nodes = [DetectorNode('detector', namespace=f'{ros.namespace}/{n}', **options) for n in 'ab']
+    for node in nodes:
+        node.start()
+    networks = [node._detector.network for node in nodes]
+    for node in nodes:
+        node.destroy_node()
+    assert networks[0] is networks[1]
 
 
 def test_a_composed_run_fails_with_any_of_its_nodes(ros, tmp_path):
