@@ -22,8 +22,11 @@ def test_the_demo_draws_and_ends(ros, tmp_path, colour_model, layout):
     drawn = ros.collect('tracks_image', Image)
     video = write_video(tmp_path / 'my clip.avi', 30)
     given = {'source': video, 'model': colour_model, layout: True, 'weights': 'best.pt'}
-    run = launch(ros, 'demo', namespace=ros.namespace, **given)
-    ros.wait(lambda: drawn and run.poll() is not None)
+    run = launch(ros, 'demo', namespace=ros.namespace, loop=True, **given)
+    ros.wait(lambda: 'working: playing' in run.log)
+    ros.wait(lambda: drawn)  # the visualizer takes images only once it has discovered us
+    assert ros.set('player', 'loop', False).successful
+    ros.wait(lambda: run.poll() is not None)
     assert run.returncode == 0 and "unknown argument 'weights'" in run.log
 
 
