@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
@@ -14,10 +15,12 @@ from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import Image
 from support import ROOT
 from support.pictures import draw
-from support.ros import image, node_command, seconds
+from support.ros import detections, image, node_command, seconds
 
 from mot_ros.nodes.common.diagnostics.losses import Losses
 from mot_ros.nodes.common.internals import middleware
+from mot_ros.nodes.common.internals.receiver import Receiver
+from mot_ros.nodes.common.topics.inputs import Input
 
 FAST_DDS = 'fastrtps' in get_rmw_implementation_identifier()
 PROFILE = ROOT / 'config' / 'fastdds.xml'
@@ -192,6 +195,55 @@ def test_a_gap_in_the_stamps_counts_once_and_only_if_packets_were_dropped(
     losses.arrive(233)
     losses.report(reported)
     assert losses.update(False) == lost
+
+
+@pytest.mark.parametrize(
+    ('numbers', 'has_one_publisher', 'lost'),
+    [([7, 8, 11, 12], True, 2), ([7, 8, 1, 9, 2], True, 0), ([7, 1, 8, 20], False, 0)],
+)
+def test_a_gap_in_a_lone_publishers_numbers_is_a_loss(numbers, has_one_publisher, lost):
+    losses = Losses()
+    losses.has_one_publisher = has_one_publisher
+    for number in numbers:
+        losses.arrive(None, number)
+    assert losses.update(False) == lost
+
+
+def test_images_that_dds_loses_without_a_word_are_counted(ros):
+    """A full history gives no event and drops no packet, like shared memory on Lyrical."""
+    if not FAST_DDS or os.environ.get('ROS_DISTRO') == 'humble':
+        pytest.skip('needs a middleware that numbers its messages')
+    camera, frame, stamps = ros.publisher('image', Image), draw(size=(8, 8)), []
+    with closing(Receiver(ros.node)) as receiver:
+
+        def note(received):
+            stamps.append(received.header().seconds)
+
+        entry = Input(ros.node, 'image', [Image], note, depth=5, receiver=receiver)
+        ros.wait(lambda: stamps, lambda: camera.publish(image(frame, 1)))
+        with receiver.lock:
+            for stamp in range(2, 22):
+                camera.publish(image(frame, stamp))
+        ros.wait(lambda: stamps[-1] == 21)
+        assert entry.losses.update(False) >= 20 - len(set(stamps) - {1}) > 0
+        entry.close()
+
+
+def test_a_node_without_the_publishers_shared_memory_names_that(ros):
+    script = 'mount -t tmpfs shm /dev/shm && exec setpriv --bounding-set -net_admin "$@"'
+    container = ['unshare', '--mount', 'sh', '-c', script, 'sh']
+    if (
+        not FAST_DDS
+        or not shutil.which('unshare')
+        or subprocess.run([*container, 'true']).returncode
+    ):
+        pytest.skip('needs Fast DDS, and the right to make a mount namespace')
+    source, tracks = ros.publisher('detections'), ros.collect('tracks')
+    command = node_command('tracker', ros.namespace, ros.folder, stale_timeout=2)
+    node = ros.run([*container, *command])
+    # Where it may have large sockets, the node asks for UDP, and so gets its messages.
+    ros.wait(lambda: tracks or '--ipc=host' in node.log, lambda: source.publish(detections([], 1)))
+    assert tracks or 'is silent' not in node.log
 
 
 def test_frames_from_before_the_node_started_are_not_lost(ros, colour_model):

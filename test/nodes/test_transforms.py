@@ -11,6 +11,7 @@ pytest.importorskip('rclpy')
 import rclpy
 from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import Image
 from support.ros import TIMEOUT, stamped
 from tf2_msgs.msg import TFMessage
 
@@ -85,8 +86,8 @@ def test_a_lookup_takes_points_from_the_headers_frame_to_the_target(ros, listen)
     assert ahead('camera', 'odom', 11) == pytest.approx([-0.5, -1, 0])
     assert ahead('odom', 'camera', 0) == pytest.approx([1.5, 0, 0])
     assert ahead('dock', 'camera', 0) == pytest.approx([2, 2.5, 0])  # the latest that both have
-    for target, stamp in [('odom', 9), ('odom', 15), ('map', 11)]:
-        with pytest.raises(InputError, match=f"from 'camera' to '{target}' on /tf .*; publish it"):
+    for target, stamp, way in [('odom', 9, 'check'), ('odom', 15, 'check'), ('map', 11, 'publish')]:
+        with pytest.raises(InputError, match=f"from 'camera' to '{target}' on /tf .*; {way}"):
             transforms.lookup(target, Header(stamp * 10**9, 'camera'))
 
 
@@ -100,6 +101,29 @@ def test_static_transforms_outlast_a_loop(ros, listen):
         )
     assert camera_x(transforms, 100) is None
     assert [transforms.parent(f) for f in ('/camera', 'base', 'odom')] == ['base', 'odom', None]
+
+
+def test_a_frame_that_steps_back_takes_no_other_along(ros, listen, warned):
+    transforms, tf = listen(), ros.publisher('/tf', TFMessage)
+    ros.wait(lambda: camera_x(transforms, 100), lambda: tf.publish(link('odom', 'camera', 1, 100)))
+    for stamp in (100, 50, 51):  # the arm's clock is set
+        tf.publish(link('odom', 'arm', stamp, stamp))
+    for stamp, x in [(101, 2), (20, 9), (102, 3)]:  # one of the camera's stamps strays
+        tf.publish(link('odom', 'camera', x, stamp))
+    ros.wait(lambda: camera_x(transforms, 102))
+    assert [camera_x(transforms, stamp) for stamp in (20, 100, 101)] == [None, 1, 2]
+    assert transforms.lookup('odom', Header(50 * 10**9, 'arm')).translation[0] == 50
+    assert "'camera' on /tf is left out, as its stamp is -82.0 s" in warned()
+    assert 'arm' not in warned()
+
+
+def test_raw_images_from_the_process_that_publishes_tf_are_suspected(ros, listen):
+    transforms, _ = listen(), ros.publisher('/tf', TFMessage)
+    with pytest.raises(InputError, match='change target_frame$'):
+        transforms.lookup('odom', Header(1, 'camera'))
+    ros.publisher('image', Image)
+    with pytest.raises(InputError, match='images on .*/image come from the same .* compressed'):
+        transforms.lookup('odom', Header(1, 'camera'))
 
 
 @pytest.mark.parametrize(

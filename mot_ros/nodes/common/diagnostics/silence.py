@@ -8,8 +8,10 @@ from typing import Any
 from rclpy.node import Node, NodeNameNonExistentError
 
 from mot_ros.messages.video import VIDEO_TYPES
+from mot_ros.nodes.common.internals import middleware
 
 _LISTED = 10  # topics
+_IMAGE = 'sensor_msgs/msg/Image'
 _EVERY_NODE = {'rcl_interfaces/msg/Log', 'rcl_interfaces/msg/ParameterEvent'}
 _LIFECYCLE = {'diagnostic_msgs/msg/DiagnosticArray', 'lifecycle_msgs/msg/TransitionEvent'}
 
@@ -54,9 +56,25 @@ def explain_missing_publisher(
     way_out = f'remap it to one of {", ".join(others[:_LISTED])}' if others else 'start its source'
     if any(kind.startswith('livox') and kind.endswith('/CustomMsg') for kind in offered):
         way_out = "set the Livox driver's xfer_format to 0, for PointCloud2"
-    for kind in set(offered) & set(VIDEO_TYPES) if 'sensor_msgs/msg/Image' in wanted else ():
+    for kind in set(offered) & set(VIDEO_TYPES) if _IMAGE in wanted else ():
         way_out = f'for a camera, install the ROS package {kind.partition("/")[0]}'
     return f'{cause}; {way_out}'
+
+
+def explain_lost_transforms(node: Node, topic: str) -> str:
+    """A sentence to append, if the graph shows why messages on this tf topic may not arrive."""
+    publishers = node.get_publishers_info_by_topic(topic)
+    if any(map(middleware.is_unreachable, publishers)):
+        return f'. Also, {middleware.UNREACHABLE}'
+    senders = set(map(middleware.process_of, publishers))
+    for name, kinds in node.get_topic_names_and_types():
+        cameras = node.get_publishers_info_by_topic(name) if _IMAGE in kinds else []
+        if senders.intersection(map(middleware.process_of, cameras)):
+            return (
+                f'. It may be lost on the way, since the raw images on {name} come from the same '
+                f'process and can crowd it out: {middleware.remedy()}'
+            )
+    return ''
 
 
 def _another_node_publishes(node: Node, topic: str) -> bool:

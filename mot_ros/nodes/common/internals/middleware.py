@@ -1,4 +1,8 @@
-"""Room for raw images in DDS, as far as a subscriber alone can make it. See docs/robots.md."""
+"""Room for raw images in DDS, and what shows that messages get lost. See docs/robots.md.
+
+ROS has no setting for the size of DDS's buffers, and no count of what overflows them. So this
+finds DDS's sockets among the process's own, and asks the kernel.
+"""
 
 import os
 import socket
@@ -7,7 +11,9 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from rclpy.utilities import get_rmw_implementation_identifier
 
@@ -35,6 +41,12 @@ _RECEIVE_BY_UDP = b"""<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRT
   </rtps></participant>
 </profiles>"""
 
+UNREACHABLE = (
+    "its publisher is discovered, but nothing from that process arrives, not even the node's name. "
+    'If either runs in a container, they lack a common /dev/shm: start it with --ipc=host. '
+    'Between hosts, check the firewall'
+)
+
 
 @contextmanager
 def room_for_images() -> Iterator[None]:
@@ -61,6 +73,16 @@ def dropped_packets() -> int:
             numbers = udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
             count += _MEMINFO.unpack(numbers)[-1]
     return count
+
+
+def is_unreachable(publisher: Any) -> bool:
+    """DDS announces a publisher by UDP, but its node's name travels as any message does."""
+    return publisher.node_name == '_NODE_NAME_UNKNOWN_'
+
+
+def process_of(publisher: Any) -> bytes:
+    """The start of a GUID, which is the same for all publishers of a process."""
+    return bytes(publisher.endpoint_gid[:12])
 
 
 def remedy() -> str:
@@ -124,6 +146,7 @@ def _fast_dds_profile(text: bytes) -> Iterator[None]:
             del os.environ[_profile_variable()]
 
 
+@cache
 def _profile_variable() -> str:
     """Version 3 renamed it, along with the library, and warns of the old name."""
     old, new = _FAST_PROFILE_VARIABLES

@@ -109,7 +109,8 @@ class Receiver:
                 taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
                 if taken is None:
                     break
-                self._call(subscription.callback, taken[0])
+                # A callback for bytes is also given the message's info.
+                self._call(subscription.callback, *taken[: 2 if subscription.raw else 1])
         for subscription, handler in events:
             is_ready = subscription in self._subscriptions and handler.is_ready(wait_set)
             if is_ready and (event := handler.take_data()):

@@ -1,7 +1,9 @@
 """Poses from tf, whose packages are imported only when one is needed."""
 
+import itertools
 import threading
 import time
+from collections import defaultdict, deque
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -12,6 +14,8 @@ from mot_ros.core.clock import has_restarted
 from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
 from mot_ros.messages.detections import Header
+from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
+from mot_ros.nodes.common.diagnostics.silence import explain_lost_transforms
 from mot_ros.nodes.common.internals.receiver import Receiver
 from mot_ros.nodes.common.tf.buffers import TransformBuffer, choose_buffer
 from mot_ros.recordings.bags.tf_tree import NoTransformError
@@ -20,6 +24,7 @@ _PATIENCE = 0.2  # seconds from a message's arrival, so that waiting never adds 
 _POLL = 0.005  # seconds between lookups
 _SEARCH_PERIOD = 0.5  # seconds between searches for tf in the node's namespaces
 _DEPTH = 100  # messages, as tf2's own listener keeps
+_RECENT = 100  # transforms of each frame that outlast another frame's step back in time
 
 
 class Transforms:
@@ -63,7 +68,7 @@ class Transforms:
                 if time.monotonic() > arrival + _PATIENCE:
                     raise InputError(
                         f"no transform from '{source}' to '{target}' on {tree.topic} "
-                        f'({error.cause}); {self._way_out(tree)}'
+                        f'({error.cause}); {self._way_out(tree, {source, target})}'
                     ) from None
             time.sleep(_POLL)
 
@@ -93,17 +98,15 @@ class Transforms:
         trees = filter(None, self._trees.values())
         return max(trees, key=lambda tree: sum(frame in tree.frames for frame in frames))
 
-    def _way_out(self, tree: '_Tree') -> str:
-        others = [
-            name
-            for name, _ in self._node.get_topic_names_and_types()
-            if name.endswith('/tf') and name not in self._trees and not tree.frames
-        ]
-        return (
-            f'pass tf:={" or ".join(others[:5])}'
-            if others
-            else 'publish it, or change target_frame'
-        )
+    def _way_out(self, tree: '_Tree', frames: set[str]) -> str:
+        topics = (name for name, _ in self._node.get_topic_names_and_types())
+        others = [name for name in topics if name.endswith('/tf') and name not in self._trees]
+        if others and not tree.frames:
+            return f'pass tf:={" or ".join(others[:5])}'
+        way_out = 'publish it, or change target_frame'
+        if frames <= tree.frames:
+            way_out = 'check that all its links are published, on time and on one clock'
+        return way_out + explain_lost_transforms(self._node, tree.topic)
 
 
 class _Tree:
@@ -117,7 +120,9 @@ class _Tree:
         self.parents: dict[str, str] = {}
         self.frames: set[str] = set()
         self._static: dict[str, Any] = {}
-        self._latest: dict[str, float] = {}
+        self._recent: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=_RECENT))
+        self._stepped_back: dict[str, Any] = {}
+        self._warn = ThrottledWarning(interval=30.0)
         latched = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._receiver = Receiver(node)  # tf often comes hundreds of times a second
         self._receiver.create_subscription(TFMessage, topic, self._add, _DEPTH)
@@ -127,13 +132,26 @@ class _Tree:
         self._receiver.close()
 
     def _add(self, message: Any) -> None:
+        """A frame's time has restarted once two of its stamps in a row say so."""
+        has_restart = False
         for transform in message.transforms:
-            child, stamp = self._note(transform), transform.header.stamp
-            seconds = stamp.sec + stamp.nanosec / 1e9
-            if has_restarted(seconds - self._latest.get(child, seconds)):
-                self._restart()
-            self._latest[child] = seconds
-            self.buffer.add(transform, is_static=False)
+            child = self._note(transform)
+            recent, earlier = self._recent[child], self._stepped_back.pop(child, None)
+            if not recent or not has_restarted(_seconds(transform) - _seconds(recent[-1])):
+                recent.append(transform)
+                self.buffer.add(transform, is_static=False)
+                if earlier:
+                    self._warn(
+                        f"a transform of '{child}' on {self.topic} is left out, as its stamp is "
+                        f'{_seconds(earlier) - _seconds(transform):+.1f} s from the others; check '
+                        "its publisher's clock, and that it has only one"
+                    )
+            elif earlier:
+                self._recent[child], has_restart = deque([earlier, transform], _RECENT), True
+            else:
+                self._stepped_back[child] = transform
+        if has_restart:
+            self._renew_buffer()
 
     def _add_static(self, message: Any) -> None:
         for transform in message.transforms:
@@ -147,16 +165,18 @@ class _Tree:
         self.frames.update((child, parent))
         return child
 
-    def _restart(self) -> None:
-        """tf2 would ignore a looped bag's transforms as too old.
-
-        Static transforms are not sent again, and newer releases of tf2 drop them in `clear()`.
-        So they are copied into a new buffer.
-        """
+    def _renew_buffer(self) -> None:
+        """tf2 would ignore a looped bag's transforms as too old, and cannot forget one frame."""
         buffer = type(self.buffer)(self.topic)
         for transform in self._static.values():
             buffer.add(transform, is_static=True)
-        self.buffer, self._latest = buffer, {}
+        for transform in itertools.chain(*self._recent.values()):
+            buffer.add(transform, is_static=False)
+        self.buffer = buffer
+
+
+def _seconds(transform: Any) -> float:
+    return transform.header.stamp.sec + transform.header.stamp.nanosec / 1e9
 
 
 def _candidate_topics(node: Node) -> list[str]:

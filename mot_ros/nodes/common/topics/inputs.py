@@ -87,6 +87,7 @@ class Input:
 
     def _match(self, publishers: list[Any]) -> None:
         kind, reliable, kept = self._choice
+        self.losses.has_one_publisher = len(publishers) == 1
         if publishers and all(p.topic_type != type_name(kind) for p in publishers):
             kind = self._kinds[publishers[0].topic_type]
         if (
@@ -155,6 +156,8 @@ class Input:
             cause = explain_missing_publisher(self._node, self.name, self._kinds, offered)
         elif self._has_qos_mismatch():
             cause = 'its publisher is best effort, but `reliability` is reliable; set that to auto'
+        elif all(map(middleware.is_unreachable, publishers)):
+            cause = middleware.UNREACHABLE
         else:
             cause = f'its publisher is silent; check {publisher_name(publishers[0])}'
             if self.expects_raw_images:  # shared memory may lose them without a trace
@@ -175,11 +178,12 @@ class Input:
         self.losses.report(event.total_count_change)
 
     def _subscribe(self, kind: Any, reliable: bool, kept: bool) -> None:
-        def receive(data: bytes) -> None:
+        def receive(data: bytes, info: dict[str, Any] | None = None) -> None:
             self.last_arrival = time.monotonic()
             self.first_arrival = self.first_arrival or self.last_arrival
             received = Received(kind, data, self.last_arrival)
-            self.losses.arrive(_stamp(received) if kind is Image and not reliable else None)
+            number = info.get('publication_sequence_number') if info and kind is Image else None
+            self.losses.arrive(_stamp(received) if kind is Image and not reliable else None, number)
             self._callback(received)
 
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
