@@ -15,7 +15,7 @@ from benchmarks.int8 import track_command
 from benchmarks.latency import SIZES, STACKS
 from benchmarks.rig import image_bytes, node, running
 from mot_ros.core.types import Array
-from mot_ros.live import Following
+from mot_ros.live import LiveTracker
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.models.downloads import NAMED_MODELS
 from mot_ros.recordings.video.sample import SAMPLE_VIDEO
@@ -42,7 +42,7 @@ def _from_pixels(shared: Path) -> None:
 def _following(count: int) -> Any:
     """A job that follows so many boxes into an image. Every sixth brings them anew."""
     corners = np.random.default_rng(0).uniform(0, (580, 360), (count, 2))
-    following, numbers = Following({}), itertools.count()
+    following, numbers = LiveTracker({}), itertools.count()
     xyxy = np.hstack([corners, corners + np.array([50, 120])])
 
     def job(image: Array) -> None:
@@ -60,7 +60,7 @@ def _costs(frames: list[Array]) -> None:
     detector = Detector(device='cpu')
     batch = detector.network_input(frames[0])
     jobs = {'One inference': lambda _: detector.network(batch)}
-    jobs |= {f'Following {count} boxes': _following(count) for count in (10, 100)}
+    jobs |= {f'Propagating {count} boxes': _following(count) for count in (10, 100)}
     times = images.median_times(jobs, frames)
     print_table(
         ['Work on a 640 x 480 image', 'ms', 'Of an inference'],

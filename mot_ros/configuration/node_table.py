@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mot_ros.core.parameters import Parameters, parameter
-from mot_ros.live import LiveParams, PaceParams
+from mot_ros.live import LiveParams, ThrottleParams
 from mot_ros.locator import LocatorParams
 from mot_ros.pipeline import TrackingParams
 from mot_ros.tracking import ALGORITHMS
@@ -70,13 +70,13 @@ class PlayerParams(Parameters):
 
 # TrackerParams stands for the parameters of whichever algorithm is chosen.
 NODE_GROUPS: dict[str, list[Group]] = {
-    'detector': [DetectorParams, PaceParams, NodeParams],
+    'detector': [DetectorParams, ThrottleParams, NodeParams],
     'tracker': [TrackingParams, TrackerParams, LiveParams, NodeParams],
     'pipeline': [DetectorParams, TrackingParams, TrackerParams, LiveParams, NodeParams],
     'locator': [LocatorParams, NodeParams],
     'world': [WorldNodeParams, WorldParams, NodeParams],
     'visualizer': [VisualizerParams, NodeParams],
-    'player': [PlayerParams, PaceParams],
+    'player': [PlayerParams, ThrottleParams],
 }
 ALGORITHM_GROUPS: list[Group] = [algorithm.Params for algorithm in ALGORITHMS.values()]
 

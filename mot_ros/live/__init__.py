@@ -1,6 +1,8 @@
 """Tracks for every camera image, while the detector answers late or seldom."""
 
-from mot_ros.live.following import Following, LiveParams
-from mot_ros.live.pace import Pace, PaceParams
+from mot_ros.live.live_tracker import LiveParams, LiveTracker
+from mot_ros.live.throttle import DetectorThrottle, ThrottleParams
 
-__all__ = ['Following', 'LiveParams', 'Pace', 'PaceParams']
+__all__ = ['DetectorThrottle', 'LiveParams', 'LiveTracker', 'ThrottleParams']
+
+Following, Pace, PaceParams = LiveTracker, DetectorThrottle, ThrottleParams  # their released names

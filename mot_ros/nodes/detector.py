@@ -7,7 +7,7 @@ from dataclasses import asdict
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from vision_msgs.msg import Detection2DArray, LabelInfo, VisionClass
 
-from mot_ros.live import Pace, PaceParams
+from mot_ros.live import DetectorThrottle, ThrottleParams
 from mot_ros.messages.detections import BoxArray
 from mot_ros.nodes.common.base.camera import CameraNode
 from mot_ros.nodes.common.base.node import BURST
@@ -33,7 +33,7 @@ class DetectorNode(CameraNode):
         params = DetectorParams.pick(values)
         with _LOADING.setdefault(params.model, threading.Lock()):
             self._detector = detector = Detector.shared(**asdict(params))
-        self._pace, self._period = Pace(), PaceParams.pick(values).detect_period
+        self._throttle, self._period = DetectorThrottle(), ThrottleParams.pick(values).detect_period
         model, provider = detector.params.model, detector.network.provider
         log.info(
             '%s (%s) runs on %s in %s', model, detector.model_format, provider, detector.precision
@@ -47,7 +47,7 @@ class DetectorNode(CameraNode):
 
     def apply(self, values: Values) -> None:
         self._detector.configure(DetectorParams.pick(values))
-        self._period = PaceParams.pick(values).detect_period
+        self._period = ThrottleParams.pick(values).detect_period
         self._publish_labels()
         super().apply(values)
 
@@ -72,7 +72,7 @@ class DetectorNode(CameraNode):
         """Publishes the image's detections. None for an image that `detect_period` skips."""
         assert received.picture
         header, detector = received.header(), self._detector
-        if not self._pace.admits(header, self._period):
+        if not self._throttle.admits(header, self._period):
             return None
         detections = detect_prepared(detector, header, prepare(detector, received.picture))
         if self._detections.get_subscription_count():

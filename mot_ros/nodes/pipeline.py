@@ -13,7 +13,7 @@ class PipelineNode(DetectorNode, TrackingNode):
 
     def connect(self) -> None:
         super().connect()
-        self.live.start()
+        self.live_output.start()
 
     def process(self, received: Received) -> None:
         if (detections := self.detect(received)) is not None:

@@ -18,7 +18,7 @@ from mot_ros.core.lru import LruCache
 from mot_ros.core.oriented_boxes import bounds
 from mot_ros.core.parameters import parameter
 from mot_ros.core.types import Array, Tracks
-from mot_ros.live import Following
+from mot_ros.live import LiveTracker
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.models.session import DeviceParams
 from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM, Tracker
@@ -86,7 +86,7 @@ class Tracking:
             log.info('appearance comes from %s', self._embedder.description)
         elif setup.reid_model:
             log.warning('reid_model is unused: choose deepsort, or set use_appearance')
-        self.following = Following(values)
+        self.live = self.following = LiveTracker(values)  # `following` is its released name
         self._ids = ids or itertools.count(1)
         self._streams: LruCache[str, _Stream] = LruCache()
         self._messages = 0
@@ -101,7 +101,7 @@ class Tracking:
     @property
     def is_guided(self) -> bool:
         """Whether optical flow guides the tracker. This never depends on who takes live tracks."""
-        return self._kind.takes_followed and self.following.params.detect_period > 0
+        return self._kind.takes_followed and self.live.params.detect_period > 0
 
     def reset(self) -> None:
         """Forget all tracks. It waits for a frame that another thread is tracking.
@@ -110,14 +110,14 @@ class Tracking:
         """
         with self._busy:
             self._streams = LruCache()
-            self.following.reset()
+            self.live.reset()
 
     def __call__(self, detections: BoxArray, image: Array | None = None) -> BoxArray:
         """The frame's tracks. Without the image, the algorithm goes by motion alone."""
         with self._busy:
             tracks = self.update(detections, image)
             result = detections.tracked(tracks)
-            self.following.correct(result, tracks.velocities)
+            self.live.correct(result, tracks.velocities)
         return result
 
     def update(self, detections: BoxArray, image: Array | None = None) -> Tracks:
@@ -145,7 +145,7 @@ class Tracking:
         )
 
     def _followed(self, header: Header) -> dict[int, Array]:
-        expected = self.following.expected(header)
+        expected = self.live.expected(header)
         return dict(zip(map(int, expected.ids), expected.boxes.xyxy, strict=True))
 
     def _stream(self, header: Header) -> _Stream:

@@ -10,7 +10,7 @@ from support.pictures import write_video
 from support.scenes import box, textured
 
 from mot_ros.configuration.launch_plan import plan_stack
-from mot_ros.live import Following, Pace
+from mot_ros.live import DetectorThrottle, LiveTracker
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.offline import OfflineStack
 from mot_ros.pipeline import Tracking
@@ -33,9 +33,9 @@ def tracked(number, *xyxy, **options):
     return BoxArray(found.header, found.boxes, [str(n + 7) for n in range(len(xyxy))], found.poses)
 
 
-def see(following, number, image):
-    following.add(header(number), image)
-    return following.tracks_in(header(number))
+def see(live, number, image):
+    live.add(header(number), image)
+    return live.tracks_in(header(number))
 
 
 def weaving(number):
@@ -100,33 +100,33 @@ def test_boxes_follow_scale():
     def nearing(number):
         return np.add([320, 240] * 2, np.multiply([-40, -70, 40, 70], 1.015**number))
 
-    following = Following({})
-    following.correct(tracked(0, nearing(0)), np.zeros((1, 2)))
-    last = [see(following, n, textured(nearing(n))) for n in range(25)][-1]
+    live = LiveTracker({})
+    live.correct(tracked(0, nearing(0)), np.zeros((1, 2)))
+    last = [see(live, n, textured(nearing(n))) for n in range(25)][-1]
     assert last.boxes.xyxy[0] == pytest.approx(nearing(24), abs=8)
 
 
 @pytest.mark.parametrize('size', [16, 30])
 def test_a_small_plain_ball_is_not_held_by_the_background(size):
-    following = Following({})
-    following.correct(tracked(0, box(100, 100, size, size)), np.array([[120.0, 0]]))
+    live = LiveTracker({})
+    live.correct(tracked(0, box(100, 100, size, size)), np.array([[120.0, 0]]))
     for number in range(8):
         centre = 100 + 4 * number + size // 2, 100 + size // 2
-        found = see(following, number, cv2.circle(textured(), centre, size // 2, (0, 90, 255), -1))
+        found = see(live, number, cv2.circle(textured(), centre, size // 2, (0, 90, 255), -1))
     assert found.boxes.xyxy[0] == pytest.approx(box(128, 100, size, size), abs=size / 5)
 
 
 def test_a_box_ends_when_it_leaves_the_picture():
-    following = Following({})
-    following.correct(tracked(0, box(500, 100, 80, 160)), np.zeros((1, 2)))
-    seen = [see(following, n, textured(box(500 + 6 * n, 100, 80, 160))).ids for n in range(35)]
+    live = LiveTracker({})
+    live.correct(tracked(0, box(500, 100, 80, 160)), np.zeros((1, 2)))
+    seen = [see(live, n, textured(box(500 + 6 * n, 100, 80, 160))).ids for n in range(35)]
     assert all(seen[:15]) and not any(seen[23:])
 
 
 def test_boxes_end_when_the_detector_is_silent():
-    following, still = Following({'live_timeout': 0.49}), box(100)
-    following.correct(tracked(0, still), np.zeros((1, 2)))
-    assert [n for n in range(30) if see(following, n, textured(still)).ids] == list(range(15))
+    live, still = LiveTracker({'live_timeout': 0.49}), box(100)
+    live.correct(tracked(0, still), np.zeros((1, 2)))
+    assert [n for n in range(30) if see(live, n, textured(still)).ids] == list(range(15))
 
 
 FAULTS = {
@@ -142,50 +142,50 @@ FAULTS = {
 
 @pytest.mark.parametrize('fault', FAULTS.values(), ids=FAULTS)
 def test_useless_frames_fall_back_on_the_motion_model(fault):
-    following = Following({})
-    following.correct(tracked(0, box(100, 100, 80, 160)), np.array([[120.0, 0]]))
+    live = LiveTracker({})
+    live.correct(tracked(0, box(100, 100, 80, 160)), np.array([[120.0, 0]]))
     for number in range(30):
         image, faulty = textured(truth := box(100 + 4 * number, 100, 80, 160)), 5 <= number < 25
         if fault or not faulty:
-            found = see(following, number, fault(image) if faulty else image)
+            found = see(live, number, fault(image) if faulty else image)
     assert found.boxes.xyxy[0] == pytest.approx(truth, abs=6)
 
 
 def test_a_loop_ends_the_old_tracks_even_if_they_come_late():
-    following, image = Following({}), textured(box(100))
-    following.correct(tracked(100, box(100)), np.zeros((1, 2)))
-    assert see(following, 100, image).ids and not see(following, 0, image).ids
-    following.correct(tracked(101, box(100)), np.zeros((1, 2)))
-    assert not see(following, 1, image).ids
-    following.correct(tracked(1, box(100)), np.zeros((1, 2)))
-    assert see(following, 2, image).ids
+    live, image = LiveTracker({}), textured(box(100))
+    live.correct(tracked(100, box(100)), np.zeros((1, 2)))
+    assert see(live, 100, image).ids and not see(live, 0, image).ids
+    live.correct(tracked(101, box(100)), np.zeros((1, 2)))
+    assert not see(live, 1, image).ids
+    live.correct(tracked(1, box(100)), np.zeros((1, 2)))
+    assert see(live, 2, image).ids
 
 
 def test_cameras_are_kept_apart_and_a_lone_one_takes_any_frame_id():
-    following, image = Following({}), textured(box(100))
-    see(following, 0, image)
-    following.correct(tracked(0, box(100), frame_id=''), np.zeros((1, 2)))
-    assert see(following, 1, image).ids == ['7']
-    following.add(header(1, 'rear'), image)
-    assert not following.tracks_in(header(1, 'rear')).ids
+    live, image = LiveTracker({}), textured(box(100))
+    see(live, 0, image)
+    live.correct(tracked(0, box(100), frame_id=''), np.zeros((1, 2)))
+    assert see(live, 1, image).ids == ['7']
+    live.add(header(1, 'rear'), image)
+    assert not live.tracks_in(header(1, 'rear')).ids
 
 
 def test_a_crowd_beyond_the_budget_of_points_goes_by_its_velocity():
-    following = Following({})
+    live = LiveTracker({})
     crowd = [box(20 * (n % 30), 30 * (n // 30), 15, 25) for n in range(300)]
-    following.correct(tracked(0, *crowd), np.full((300, 2), 30.0))
-    last = [see(following, n, textured()) for n in range(3)][-1]
+    live.correct(tracked(0, *crowd), np.full((300, 2), 30.0))
+    last = [see(live, n, textured()) for n in range(3)][-1]
     assert last.boxes.xyxy[-1] == pytest.approx(np.add(crowd[-1], 2), abs=0.01)
 
 
 def test_an_empty_scene_is_told_from_a_silent_detector():
-    following = Following({'live_timeout': 0.5})
-    see(following, 0, None)
-    assert not following.is_current(header(0))
-    following.correct(tracked(0), np.zeros((0, 2)))
+    live = LiveTracker({'live_timeout': 0.5})
+    see(live, 0, None)
+    assert not live.is_current(header(0))
+    live.correct(tracked(0), np.zeros((0, 2)))
     for number in range(1, 20):
-        assert not see(following, number, None).ids
-        assert following.is_current(header(number)) == (number < 15) or number == 15
+        assert not see(live, number, None).ids
+        assert live.is_current(header(number)) == (number < 15) or number == 15
 
 
 def test_no_old_id_outlives_a_reset_that_comes_during_a_frame(monkeypatch):
@@ -201,14 +201,21 @@ def test_no_old_id_outlives_a_reset_that_comes_during_a_frame(monkeypatch):
     monkeypatch.setattr(tracking, 'update', update_while_reset_is_asked)
     assert tracking(boxes(0, box(100))).ids == ['1']
     resetting.join()
-    assert not see(tracking.following, 1, None).ids
+    assert not see(tracking.live, 1, None).ids
 
 
-def test_the_pace_goes_by_each_cameras_stamps():
-    pace = Pace()
-    assert [n for n in [*range(10), *range(5)] if pace.admits(header(n), 0.1)] == [0, 3, 6, 9, 0, 3]
-    assert pace.admits(header(4, 'rear'), 0.1)
-    assert all(pace.admits(Header(0), 0.1) for _ in range(3))
+def test_the_throttle_goes_by_each_cameras_stamps():
+    throttle = DetectorThrottle()
+    assert [n for n in [*range(10), *range(5)] if throttle.admits(header(n), 0.1)] == [
+        0,
+        3,
+        6,
+        9,
+        0,
+        3,
+    ]
+    assert throttle.admits(header(4, 'rear'), 0.1)
+    assert all(throttle.admits(Header(0), 0.1) for _ in range(3))
 
 
 @pytest.mark.parametrize('option', [('--set', 'detect_period=0.3'), ('--delay', 0.3)])

@@ -76,9 +76,9 @@ def test_live_tracks_go_along_with_a_track_that_gets_its_old_id():
         colour = 'blue' if 50 <= number < 54 else 'red'
         image, boxes = drawn({} if 15 <= number < 50 else {colour: box(20 + 4 * number)})
         header, xyxy = Header(number * 10**8), np.reshape(list(boxes.values()), (-1, 4))
-        tracking.following.add(header, image)
+        tracking.live.add(header, image)
         tracks = tracking(BoxArray.of(header, xyxy, [0.9] * len(xyxy), ['x'] * len(xyxy)), image)
-        assert tracking.following.tracks_in(header).ids == tracks.ids
+        assert tracking.live.tracks_in(header).ids == tracks.ids
         seen += tracks.ids
     assert [name for name, _ in itertools.groupby(seen)] == ['1', '2', '1']
 

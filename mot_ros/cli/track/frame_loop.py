@@ -37,7 +37,7 @@ class FrameLoop:
                         [Answer(detections, tracks)] if frame.answers is None else frame.answers
                     )
                     if options.delay is not None:
-                        is_valid = stack.tracking.following.is_current(frame.header)
+                        is_valid = stack.tracking.live.is_current(frame.header)
                         answers = [Answer(detections, tracks)] * is_valid
                     frame = place(frame, answers)
                 write(frame, detections, tracks)

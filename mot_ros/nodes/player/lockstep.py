@@ -8,7 +8,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import Image
 
 from mot_ros.core.errors import InputError
-from mot_ros.live import Pace
+from mot_ros.live import DetectorThrottle
 from mot_ros.messages.detections import Header
 from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.wire import BOXES, Received
@@ -35,7 +35,7 @@ class Answers(Input):
 
 class LockStep:
     def __init__(self, node: Node) -> None:
-        self._node, self._pace = node, Pace()
+        self._node, self._throttle = node, DetectorThrottle()
         # An image may be the answer too, so that a run can wait for `tracks_image`.
         self.tracks = Answers(node, 'tracks', (*BOXES, Image))
         self._live: Answers | None = None
@@ -55,7 +55,7 @@ class LockStep:
 
     def awaited(self, header: Header, detect_period: float) -> list[Answers]:
         """The topics that must answer this frame. Call it before the frame is sent."""
-        is_due = not self._live or self._pace.admits(header, detect_period)
+        is_due = not self._live or self._throttle.admits(header, detect_period)
         awaited = [answers for answers in (self._live, is_due and self.tracks) if answers]
         for answers in awaited:
             answers.forget()

@@ -19,7 +19,7 @@ from sensor_msgs.msg import Image
 
 from mot_ros.configuration.node_table import PlayerParams
 from mot_ros.core.errors import InputError
-from mot_ros.live import PaceParams
+from mot_ros.live import ThrottleParams
 from mot_ros.messages.detections import Header
 from mot_ros.messages.images import fill_image
 from mot_ros.nodes.common.base.parameters import TAKE_ANY_NAME, Declarations
@@ -75,7 +75,7 @@ class PlayerNode(Node):
 
     @property
     def _period(self) -> float:
-        return PaceParams.pick(self._declarations.values).detect_period
+        return ThrottleParams.pick(self._declarations.values).detect_period
 
     def run(self, executor: Executor, stop: threading.Event) -> None:
         self._spinner, warn = Spinner(executor, stop), ThrottledWarning(interval=30.0)

@@ -1,6 +1,6 @@
 """tracker_node: detections in, tracks out.
 
-`process` and `track` run on the worker's thread, and `LiveTracks` answers images on another. All
+`process` and `track` run on the worker's thread, and `LiveOutput` answers images on another. All
 else runs on the executor's. docs/architecture.md has the picture.
 """
 
@@ -17,7 +17,7 @@ from mot_ros.nodes.common.base.parameters import Values
 from mot_ros.nodes.common.topics.paired_input import PairedInput
 from mot_ros.nodes.common.topics.shapes import ShapeInputs, ShapeOutputs
 from mot_ros.nodes.common.topics.wire import BOXES, IMAGES, Received, publish_boxes
-from mot_ros.nodes.tracker.live_tracks import LiveTracks
+from mot_ros.nodes.tracker.live_output import LiveOutput
 from mot_ros.pipeline import Tracking
 
 
@@ -33,17 +33,17 @@ class TrackingNode(CameraNode):
         super().load(values)
         self.tracking = Tracking(values, self._ids)
         self._tracks = self.output(Detection2DArray, 'tracks', BURST)
-        self.live = LiveTracks(self, self.tracking)
+        self.live_output = LiveOutput(self, self.tracking)
         self.track_shapes = ShapeOutputs(self.output, 'tracks')
 
     def apply(self, values: Values) -> None:
         self.tracking.params = self.tracking.params.pick(values)
-        self.tracking.following.params = self.tracking.following.params.pick(values)
+        self.tracking.live.params = self.tracking.live.params.pick(values)
         super().apply(values)
 
     def unload(self) -> None:
         self.__dict__.pop('tracking', None)
-        self.__dict__.pop('live', None)
+        self.__dict__.pop('live_output', None)
         super().unload()
 
     def details(self) -> dict[str, object]:
@@ -51,17 +51,17 @@ class TrackingNode(CameraNode):
         return {
             'algorithm': tracking.algorithm,
             'tracks': tracking.track_count,
-            'live_processed': self.live.health.processed,
-            'live_dropped': self.live.health.dropped,
+            'live_processed': self.live_output.health.processed,
+            'live_dropped': self.live_output.health.dropped,
             **super().details(),
         }
 
     def track(self, detections: BoxArray, image: Array | None) -> None:
-        self.live.await_image(detections.header)
+        self.live_output.await_image(detections.header)
         tracks = self.tracking(detections, image)
         publish_boxes(self._tracks, tracks)
         self.track_shapes.publish(tracks)
-        self.live.catch_up()
+        self.live_output.catch_up()
 
 
 class TrackerNode(TrackingNode):
@@ -70,14 +70,14 @@ class TrackerNode(TrackingNode):
         self._shapes = ShapeInputs(self, 'detections', is_wanted=self.track_shapes.is_wanted)
         self.poll(lambda: self.track_shapes.offer(self._shapes.on_offer()))
         self._images, self._takes_images = None, False
-        self.live.start()
+        self.live_output.start()
         if self.tracking.params.needs_images:
             self._images = PairedInput(self, 'image', IMAGES)
         else:
             self.poll(self._take_images_on_demand)
 
     def _take_images_on_demand(self) -> None:
-        wanted = self.live.is_wanted
+        wanted = self.live_output.is_wanted
         if wanted and not self._takes_images:
             self.listen('image', IMAGES, lambda _: None)  # `on_picture` gets them
         elif self._takes_images and not wanted:

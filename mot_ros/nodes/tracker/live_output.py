@@ -16,10 +16,10 @@ _QUEUE = 10  # images
 _PATIENCE = 0.5  # seconds that detections wait for the flow to reach their image
 
 
-class LiveTracks:
+class LiveOutput:
     def __init__(self, node: CameraNode, tracking: Tracking) -> None:
         self._node = node
-        self._tracking, self._following = tracking, tracking.following
+        self._tracking, self._live = tracking, tracking.live
         self._publisher = node.output(Detection2DArray, 'live_tracks', BURST)
         self._valid = node.output(HeaderMessage, f'{self._publisher.topic_name}/valid', BURST)
         self.health = Health()  # its own counts, which are not the detector's
@@ -39,20 +39,20 @@ class LiveTracks:
         # A camera that has been silent since the last miss is not waited for again.
         if not self._tracking.is_guided or self._answered == self._given_up_at:
             return
-        if not self._following.wait_for(header, _PATIENCE):
+        if not self._live.wait_for(header, _PATIENCE):
             self._given_up_at = self._answered
 
     def catch_up(self) -> None:
         """Carry new tracks forward now, so that the next image need not wait for that."""
         if self._latest and self.is_wanted:
-            self._following.tracks_in(self._latest)
+            self._live.tracks_in(self._latest)
 
     def _answer(self, received: Received) -> None:
         self._latest = header = received.header()
         self._answered += 1
-        self._following.add(header, received.image())
-        tracks = self._following.tracks_in(header)
+        self._live.add(header, received.image())
+        tracks = self._live.tracks_in(header)
         # Without this, an empty message could mean an empty room or a dead detector.
-        if self._valid.get_subscription_count() and self._following.is_current(header):
+        if self._valid.get_subscription_count() and self._live.is_current(header):
             self._valid.publish(Writer(header).finish())
         publish_boxes(self._publisher, tracks)

@@ -11,7 +11,7 @@ _ROUNDING = 0.001  # seconds, so that three frames at 30 Hz make 0.1 s
 
 
 @dataclass(frozen=True)
-class PaceParams(Parameters):
+class ThrottleParams(Parameters):
     detect_period: float = parameter(
         0.0,
         'Least seconds of camera time between two images that the detector looks at. Above 0, '
@@ -20,7 +20,7 @@ class PaceParams(Parameters):
     )
 
 
-class Pace:
+class DetectorThrottle:
     def __init__(self) -> None:
         self._last: LruCache[str, int] = LruCache()  # by camera
 

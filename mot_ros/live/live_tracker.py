@@ -8,14 +8,14 @@ from typing import Any
 from mot_ros.core.lru import LruCache
 from mot_ros.core.parameters import parameter
 from mot_ros.core.types import Array
-from mot_ros.live.pace import PaceParams
 from mot_ros.live.propagator import Propagator
+from mot_ros.live.throttle import ThrottleParams
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.vision.motion.flow import flow_image
 
 
 @dataclass(frozen=True)
-class LiveParams(PaceParams):
+class LiveParams(ThrottleParams):
     live_timeout: float = parameter(
         1.5,
         'Seconds without an answer from the detector, beyond detect_period, after which '
@@ -24,8 +24,8 @@ class LiveParams(PaceParams):
     )
 
 
-class Following:
-    """Follows the tracker's boxes through the images that the detector has not answered.
+class LiveTracker:
+    """Carries the tracker's boxes through the images that the detector has not answered.
 
     Give it each image with `add`, and the tracker's results with `correct`.
     """
