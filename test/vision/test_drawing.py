@@ -44,6 +44,13 @@ def test_labels_of_boxes_in_one_place_are_all_whole(corner):
     assert all(area(ids, one) >= 0.98 * area([one], one) for one in ids)
 
 
+def test_a_label_sits_on_its_boxs_top_left_corner():
+    blank, box = np.zeros((480, 640, 3), np.uint8), np.array([[300, 100, 500, 400]])
+    labelled, bare = Painter()(blank, [''], box, ['person']), Painter()(blank, [''], box, [''])
+    rows, columns = (labelled.any(axis=2) & ~bare.any(axis=2)).nonzero()
+    assert (columns.min(), rows.max()) == pytest.approx((300, 100), abs=2)
+
+
 def test_odd_names_and_tiny_images_are_survived():
     names = ['', '\u0301', 'a\0\n', '\ud800', 'ж' * 999]
     drawn = Painter()(np.zeros((3, 2, 3), np.uint8), ['', *'1234'], np.ones((5, 4)), names)
