@@ -1,5 +1,6 @@
 """Facts about a model that only its graph tells."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,11 @@ def is_quantized(path: Path) -> bool:
     """The file spells its operators' names out, so this needs no parser."""
     content = path.read_bytes()
     return any(name in content for name in (b'QuantizeLinear', b'DequantizeLinear'))
+
+
+def has_dinov3(path: Path) -> bool:
+    """Whether its weights' names tell of that backbone, as those of DEIMv2 S, M, L and X do."""
+    return re.search(rb'backbone[./]dinov3', path.read_bytes()) is not None
 
 
 def top_k_class_count(path: Path) -> int | None:

@@ -16,7 +16,7 @@ from mot_ros.core.types import Array
 from mot_ros.models.cpu import usable_cores
 from mot_ros.models.devices import CPU, CUDA, DeviceParams
 from mot_ros.models.fair_semaphore import FairSemaphore
-from mot_ros.models.inspection import is_quantized, top_k_class_count
+from mot_ros.models.inspection import has_dinov3, is_quantized, top_k_class_count
 from mot_ros.models.providers import open_session, provider_options, remedy
 
 __all__ = ['DeviceParams', 'Network', 'provider_options']
@@ -51,8 +51,6 @@ class Network:
         self.path, self.params = path, params
         self._session = open_session(path, params, self.name, float16)
         self.provider: str = self._session.get_providers()[0]
-        if not self._session.get_inputs():
-            raise InputError(f"model '{self.name}' has no input; export it again")
         self.precision = (
             'int8' if is_quantized(path) else params.float_precision(self.provider, float16)
         )
@@ -61,7 +59,10 @@ class Network:
         self.wants_one_batch_size = not self.is_on_cpu
         self.wants_one_shape = not self.is_on_cpu and self.provider != CUDA
 
-        inputs = sorted(self._session.get_inputs(), key=_is_size_input)
+        inputs = [entry for entry in self._session.get_inputs() if not _is_mask_input(entry)]
+        if not inputs:
+            raise InputError(f"model '{self.name}' takes no image; export it again")
+        inputs.sort(key=_is_size_input)
         self.takes_size = len(inputs) == 2 and _is_size_input(inputs[1])
         shape = [size if isinstance(size, int) and size > 0 else None for size in inputs[0].shape]
         self.channels_last = (
@@ -74,7 +75,7 @@ class Network:
             raise InputError(
                 f"model '{self.name}' takes {found}; "
                 'export it with one input (n, 3 or 1, height, width), and at most '
-                'orig_target_sizes beside it'
+                'orig_target_sizes or pixel_mask beside it'
             )
         if inputs[0].type not in _DTYPES:
             raise InputError(f"model '{self.name}' takes {inputs[0].type}; export it with floats")
@@ -84,7 +85,7 @@ class Network:
         entries = self._session.get_modelmeta().custom_metadata_map
         self.metadata = {key: _literal(value) for key, value in entries.items()}
         if self.takes_size:  # these exports have no metadata
-            self.metadata['class_count'] = top_k_class_count(path)
+            self.metadata.update(class_count=top_k_class_count(path), has_dinov3=has_dinov3(path))
         self.channels: int = channels or (1 if self.metadata.get('channels') == 1 else 3)
         cores = usable_cores()
         self.threads = params.threads or cores
@@ -141,17 +142,25 @@ class Network:
 
 def feed_for(session: Any, images: Array) -> dict[str, Array]:
     """The session's inputs. Boxes are asked for in the pixels of these images."""
-    sizes = [images.shape[:1:-1]] * len(images)  # width and height
-    return {
-        entry.name: np.array(sizes, _SIZE_DTYPES[entry.type])
-        if _is_size_input(entry)
-        else np.ascontiguousarray(images, _DTYPES[entry.type])
-        for entry in session.get_inputs()
-    }
+    return {entry.name: _value_for(entry, images) for entry in session.get_inputs()}
+
+
+def _value_for(entry: Any, images: Array) -> Array:
+    if _is_size_input(entry):
+        return np.array([images.shape[:1:-1]] * len(images), _SIZE_DTYPES[entry.type])  # w, h
+    if _is_mask_input(entry):  # no pixel is padding
+        sizes = zip(entry.shape, images[:, 0].shape, strict=True)
+        shape = [fixed if isinstance(fixed, int) else ours for fixed, ours in sizes]
+        return np.ones(shape, _SIZE_DTYPES[entry.type])
+    return np.ascontiguousarray(images, _DTYPES[entry.type])
 
 
 def _is_size_input(entry: Any) -> bool:
     return entry.name == 'orig_target_sizes' and entry.type in _SIZE_DTYPES
+
+
+def _is_mask_input(entry: Any) -> bool:
+    return entry.name == 'pixel_mask' and entry.type in _SIZE_DTYPES and len(entry.shape) == 3
 
 
 def _literal(text: str) -> Any:

@@ -130,7 +130,7 @@ def _to_rgb(b, pixels, family):
     """Undo the family's preprocessing, so that any other gives wrong boxes."""
     if family in ('yolox', 'yolox_decoded'):
         return b.Div(b.Gather(pixels, [2, 1, 0], axis=1), 255.0)
-    if family in ('rfdetr', 'yolox_bytetrack', 'deim_imagenet'):
+    if family in ('rfdetr', 'yolox_bytetrack', 'deim_imagenet', 'hf_detr', 'hf_deformable'):
         mean, deviation = _IMAGENET[:, :, None, None] / 255
         return b.Add(b.Mul(pixels, deviation), mean)
     return pixels
@@ -169,6 +169,11 @@ def _lay_out(b, family, xyxy, scores, classes, size):
             'boxes': b.Unsqueeze(b.Tile(boxes, [2, 1]), [0]),
             'scores': b.Transpose(b.Concat(scores, b.Mul(scores, 0.5), axis=0)),
         }
+    if family.startswith('hf_'):
+        logits = table([300], b.Sub(b.Mul(by_class, 13.55), 10.0), fill=-10.0)
+        if family == 'hf_detr':
+            logits = b.Pad(b.Add(logits, 1.0), [0, 0, 0, 0, 0, 1], 1.0)
+        return {'logits': logits, 'pred_boxes': table([300], unit)}
     if family == 'rfdetr':
         logits = b.Sub(b.Mul(by_class, 13.55), 10.0)
         return {'dets': table([300], unit), 'labels': table([300], logits, fill=-10.0)}

@@ -2,6 +2,7 @@
 
 import json
 import time
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -37,10 +38,54 @@ def near(boxes, pixels=1):
 @pytest.mark.parametrize('size', [(320, 320), (416, 416), None])
 def test_every_family_is_recognised_and_read(tmp_path, family, size):
     model = write_colour_model(tmp_path / 'model.onnx', family, size)
-    must_be_named = family in ('yolox_bytetrack', 'deim_imagenet')
+    must_be_named = family in ('yolox_bytetrack', 'deim_imagenet', 'hf_deformable')
     detector = Detector(model, model_format=family if must_be_named else 'auto')
     assert detector.model_format == family
     assert found(detector, draw()) == near(BOXES)
+
+
+def test_a_deim_with_dinov3_gets_imagenet_normalisation(tmp_path):
+    onnx = pytest.importorskip('onnx')
+    model = onnx.load(path := write_colour_model(tmp_path / 'm.onnx', 'deim_imagenet'))
+    model.graph.node[0].name = '/model/backbone/dinov3/patch_embed/proj/Conv'
+    onnx.save(model, path)
+    assert found(Detector(path), draw()) == near(BOXES)
+
+
+@pytest.mark.parametrize('mask_shape', [['n', 'h', 'w'], ['n', 64, 64]])
+def test_a_detr_gets_its_pixel_mask_and_scores_without_the_last_class(tmp_path, mask_shape):
+    onnx = pytest.importorskip('onnx')
+    model = onnx.load(path := write_colour_model(tmp_path / 'm.onnx', 'hf_detr'))
+    model.graph.input.insert(0, onnx.helper.make_tensor_value_info('pixel_mask', 7, mask_shape))
+    onnx.save(model, path)
+    assert Detector(path)(draw()).scores == pytest.approx([0.9] * 3, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ('columns', 'last', 'family'),
+    [(92, 5, 'hf_detr'), (91, -9, 'hf_deformable'), (80, -4, 'hf_rtdetr')],
+)
+def test_hugging_faces_coco_models_are_told_apart(tmp_path, columns, last, family):
+    logits = np.full((1, 100, columns), -9.0)
+    logits[..., -1], logits[0, 0, int(columns > 80)] = last, 9
+    outputs = {'logits': logits, 'pred_boxes': np.full((1, 100, 4), 0.5)}
+    detector = Detector(write_fixed_model(tmp_path / 'm.onnx', outputs))
+    assert detector.model_format == family
+    assert found(detector, draw(size=(200, 400))) == near({'person': (100, 50, 300, 150)})
+
+
+def test_scores_that_were_quantized_with_the_boxes_are_refused(tmp_path):
+    from onnxruntime.quantization import quantize_static
+
+    table = np.hstack([noise(4, 2100, high=320), noise(3, 2100)])
+    model, feeds = write_fixed_model(tmp_path / 'm.onnx', table), iter([np.zeros((1, 3, 320, 320))])
+    reader = SimpleNamespace(
+        get_next=lambda: next(({'images': np.float32(f)} for f in feeds), None)
+    )
+    quantize_static(model, tmp_path / 'int8.onnx', reader)
+    assert len(Detector(model)(draw())) > 0
+    with pytest.raises(InputError, match=r'quantized together, in steps of 1\.3; .*precision int8'):
+        Detector(tmp_path / 'int8.onnx')
 
 
 def test_boxes_are_in_image_pixels_when_the_size_changes(tmp_path):
@@ -113,6 +158,23 @@ def test_the_class_filter(colour_model, classes, kept):
 def test_labels_from_a_file(colour_model, tmp_path, name, text):
     (tmp_path / name).write_text(text, encoding='utf-8')
     assert Detector(colour_model, labels=tmp_path / name).labels == ['rot', 'grün', '007']
+
+
+@pytest.mark.parametrize(
+    ('text', 'names'),
+    [
+        ('0 person|1 traffic light|2 007', 'person|traffic light|007'),
+        ("2: 'c',|0: 'a',|1: 'b',", 'a|b|c'),
+        ('1\ta|2,b|3. c', 'a|b|c'),
+        *[(same, same) for same in ('10 euro|20 cent|50 pence', '1 kg|2 kg|3 kg', '0|1|2')],
+        *[(same, same) for same in ('0.5 l|1.5 m|2.0 g', '0 a|1 b|c', '1 cent|2 euro|5 pound')],
+    ],
+)
+def test_numbered_lines_lose_their_numbers_and_names_keep_theirs(
+    colour_model, tmp_path, text, names
+):
+    (file := tmp_path / 'labels.txt').write_text(text.replace('|', '\n'))
+    assert Detector(colour_model, labels=file).labels == names.split('|')
 
 
 def test_bad_models_and_settings_get_one_line(colour_model, tmp_path):

@@ -18,7 +18,7 @@ from mot_ros.models.precision import Int8Version
 from mot_ros.models.session import Network
 from mot_ros.models.store import find_model
 from mot_ros.vision.detection import calibration_images
-from mot_ros.vision.detection.families import FAMILIES, identify, misread
+from mot_ros.vision.detection.families import FAMILIES, check_quantized, identify, misread
 from mot_ros.vision.detection.labels import find_labels
 from mot_ros.vision.detection.layouts import Candidates, Output
 from mot_ros.vision.detection.params import MAX_INPUT_SIZE, DetectorParams
@@ -73,6 +73,8 @@ class Detector:
         # A blank image shows the output's real shape, and warms the device up.
         shape = 1, self.network.channels, *self._input_size(3, 4, True)
         blank = self._infer(np.zeros(shape, np.float32))
+        if self.precision == 'int8':
+            check_quantized(params.model, blank)
         self.model_format = identify(params.model, blank, params.model_format)
         self._family = FAMILIES[self.model_format]
         self._class_count = self._family.class_count(blank)

@@ -10,8 +10,13 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.vision.detection import layouts
+from mot_ros.vision.detection.labels import COCO_IDS
 from mot_ros.vision.detection.layouts import Candidates, Output
-from mot_ros.vision.detection.plausibility import implausible_proposals, implausible_scores
+from mot_ros.vision.detection.plausibility import (
+    implausible_proposals,
+    implausible_scores,
+    too_coarse_for_scores,
+)
 from mot_ros.vision.detection.preprocess import IMAGENET, InputStyle
 
 
@@ -39,6 +44,19 @@ def _fits_rtdetr_scores(output: Output) -> bool:
     is_alone = sum(array.ndim == 2 for array in output.arrays.values()) == 1
     is_list = output.is_query_list and not output.has_class_column
     return is_alone and is_list and not output.is_decoded_detr and output.table[:, :4].max() <= 1
+
+
+def _kind_of_queries(output: Output) -> str:
+    """The family of a model that gives `logits` and `pred_boxes`, by its blank image's logits."""
+    if (logits := output.query_logits) is None or logits.ndim != 2:
+        return ''
+    if np.median(logits[:, -1]) > max(np.median(logits[:, :-1].max(axis=1, initial=-np.inf)), 0):
+        return 'hf_detr'  # most queries are sure that they see no object
+    return 'hf_deformable' if logits.shape[1] == COCO_IDS else 'hf_rtdetr'
+
+
+def _logit_columns(output: Output) -> int:
+    return 0 if output.query_logits is None else output.query_logits.shape[1]
 
 
 def _after_objectness(output: Output) -> int:
@@ -115,15 +133,33 @@ FAMILIES = {
     ),
     'deim': Family(
         InputStyle('stretch'),
-        fits=lambda o: o.is_decoded_detr,
+        fits=lambda o: o.is_decoded_detr and not o.metadata.get('has_dinov3'),
         class_count=lambda o: o.metadata.get('class_count'),
         read=layouts.read_deim,
     ),
     'deim_imagenet': Family(
         InputStyle('stretch', True, **IMAGENET),
-        fits=lambda o: False,  # nothing in the file tells it from deim
+        fits=lambda o: o.is_decoded_detr and bool(o.metadata.get('has_dinov3')),
         class_count=lambda o: o.metadata.get('class_count'),
         read=layouts.read_deim,
+    ),
+    'hf_detr': Family(
+        InputStyle('stretch', True, **IMAGENET),
+        fits=lambda o: _kind_of_queries(o) == 'hf_detr',
+        class_count=lambda o: _logit_columns(o) - 1,
+        read=layouts.read_softmax_queries,
+    ),
+    'hf_deformable': Family(
+        InputStyle('stretch', True, **IMAGENET),
+        fits=lambda o: _kind_of_queries(o) == 'hf_deformable',
+        class_count=_logit_columns,
+        read=layouts.read_sigmoid_queries,
+    ),
+    'hf_rtdetr': Family(
+        InputStyle('stretch'),
+        fits=lambda o: _kind_of_queries(o) == 'hf_rtdetr',
+        class_count=_logit_columns,
+        read=layouts.read_sigmoid_queries,
     ),
 }
 
@@ -147,11 +183,20 @@ def identify(model: str, output: Output, model_format: str) -> str:
     try:
         with np.errstate(all='ignore'):
             symptom = _misreading_symptom(model_format, output)
-    except (ValueError, IndexError, KeyError):
+    except (ValueError, IndexError, KeyError, TypeError):
         symptom = 'the shape does not fit'
     if symptom:
         raise misread(found, model_format, symptom)
     return model_format
+
+
+def check_quantized(model: str, output: Output) -> None:
+    holds_scores = not output.is_decoded_detr and output.query_logits is None
+    if holds_scores and (fault := too_coarse_for_scores(output.table)):
+        raise InputError(
+            f"model '{model}' can give no usable score, as {fault}; give the float32 model with "
+            'precision int8, or quantize it again with its last layers left in float'
+        )
 
 
 def misread(subject: str, model_format: str, sign: str) -> InputError:

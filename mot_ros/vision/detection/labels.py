@@ -1,6 +1,7 @@
 """Class names: from a file, from the model, or COCO's if the number of classes fits."""
 
 import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from mot_ros.core.files import read_lines, read_yaml
 
 _UNUSED_COCO_IDS = (0, 12, 26, 29, 30, 45, 66, 68, 69, 71, 83)
 _COCO_CLASSES = 80
-_COCO_IDS = _COCO_CLASSES + len(_UNUSED_COCO_IDS)
+COCO_IDS = _COCO_CLASSES + len(_UNUSED_COCO_IDS)
 # Other words for COCO's classes, which a search for similar spellings would not find.
 _SYNONYMS = {
     'person': 'people human humans pedestrian pedestrians man men woman women child children',
@@ -41,9 +42,9 @@ def find_labels(
         labels = _read(Path(file).expanduser())
     elif not labels:
         labels = _read(Path(__file__).with_name('coco.txt'))
-        if class_count not in (_COCO_CLASSES, _COCO_IDS):
+        if class_count not in (_COCO_CLASSES, COCO_IDS):
             return [str(index) for index in range(class_count)]
-    if (len(labels), class_count) == (_COCO_CLASSES, _COCO_IDS):
+    if (len(labels), class_count) == (_COCO_CLASSES, COCO_IDS):
         for index in _UNUSED_COCO_IDS:
             labels.insert(index, str(index))
     if spare_column and labels and len(labels) == class_count - 1:
@@ -90,9 +91,24 @@ def _synonym(name: str, labels: Sequence[str]) -> str:
 
 def _read(path: Path) -> list[str]:
     if path.suffix.lower() not in ('.yaml', '.yml', '.json'):
-        return [name for _, line in read_lines(path) if (name := line.strip())]
+        return _without_numbers([name for _, line in read_lines(path) if (name := line.strip())])
     content = read_yaml(path)
     return _as_list(content.get('names', content) if isinstance(content, dict) else content)
+
+
+def _without_numbers(lines: list[str]) -> list[str]:
+    """`0 person` and `1: bicycle` are numbered lines, but `10 euro` and `20 euro` are names."""
+    matches = [
+        re.fullmatch(r'"?([0-9]{1,5})"?\s*(?:[\s:,;=]|\.\s)\s*(\S.*)', line) for line in lines
+    ]
+    by_number = {int(match[1]): match[2].strip('\'", ') for match in matches if match}
+    numbers, names = sorted(by_number), set(by_number.values())
+    if not lines or len(names) < len(lines) or numbers[0] > 1:
+        return lines
+    has_gaps = numbers[-1] - numbers[0] >= len(lines)
+    if has_gaps and len(lines) != _COCO_CLASSES:  # COCO's own numbers have gaps
+        return lines
+    return [by_number[number] for number in numbers]
 
 
 def _as_list(names: Any) -> list[str]:

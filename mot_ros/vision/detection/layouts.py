@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, softmax
 
 from mot_ros.core.boxes import cxcywh_to_xyxy
 from mot_ros.core.types import Array
@@ -30,6 +31,12 @@ class Output(NamedTuple):
         """Whether it has the form of the official exports of RT-DETR, D-FINE and DEIM."""
         return self.was_given_size and {'labels', 'boxes', 'scores'} <= self.arrays.keys()
 
+    @property
+    def query_logits(self) -> Array | None:
+        """A row for each of `pred_boxes`, as Hugging Face's DETRs and the original give them."""
+        logits = self.arrays.get('logits', self.arrays.get('pred_logits'))
+        return logits if 'pred_boxes' in self.arrays else None
+
     def is_cell_count(self, count: float) -> bool:
         return any(count == _cell_count(self.input_size, strides) for strides in _STRIDES)
 
@@ -38,7 +45,8 @@ class Output(NamedTuple):
         """Whether the rows are a fixed number of object queries, and not the cells of a grid."""
         rows, columns = self.table.shape
         on_grid = any(self.is_cell_count(count) for count in (rows, rows / 3, columns))
-        return 'dets' not in self.arrays and (self.says_end2end or self.says_detr or not on_grid)
+        has_boxes_apart = 'dets' in self.arrays or 'pred_boxes' in self.arrays
+        return not has_boxes_apart and (self.says_end2end or self.says_detr or not on_grid)
 
     @property
     def has_class_column(self) -> bool:
@@ -155,8 +163,19 @@ def read_rtdetr_scores(output: Output, classes: int, threshold: float) -> Candid
 
 
 def read_rfdetr(output: Output, classes: int, threshold: float) -> Candidates:
-    scores = 1 / (1 + np.exp(-output.arrays['labels']))
+    scores = expit(output.arrays['labels'])
     return _best_classes(_pixels(output, output.arrays['dets']), scores, threshold)
+
+
+def read_sigmoid_queries(output: Output, _: int, threshold: float) -> Candidates:
+    scores = expit(output.query_logits)
+    return _best_classes(_pixels(output, output.arrays['pred_boxes']), scores, threshold)
+
+
+def read_softmax_queries(output: Output, _: int, threshold: float) -> Candidates:
+    """The last column stands for no object."""
+    scores = softmax(output.query_logits, axis=1)[:, :-1]
+    return _best_classes(_pixels(output, output.arrays['pred_boxes']), scores, threshold)
 
 
 def read_deim(output: Output, _: int | None, threshold: float) -> Candidates:

@@ -12,6 +12,7 @@ _SCORE_TOLERANCE = 0.05  # quantized models miss 0 and 1 by a step or two
 _ENOUGH_PROPOSALS = 100
 _CORNER = 0.1  # share of the input's side; a real model's proposals reach well past it
 _TINY_BOX = 2.0  # pixels; boxes in normalised coordinates all end before this
+_COARSE_STEP, _ENOUGH_LEVELS = 0.1, 32
 _HUGE_BOX = 8  # times the input's longer side
 
 
@@ -41,4 +42,12 @@ def implausible_boxes(xyxy: Array, input_size: tuple[int, int]) -> str:
         return 'its boxes would be specks in one corner'
     if (xyxy[:, 2:] - xyxy[:, :2]).max(axis=1).min() > _HUGE_BOX * max(input_size):
         return 'its boxes would be many times as large as the image'
+    return ''
+
+
+def too_coarse_for_scores(table: Array) -> str:
+    """Checks a quantized model's table, in which scores may share 256 levels with pixels."""
+    levels = np.unique(table)
+    if _ENOUGH_LEVELS <= len(levels) <= 256 and (step := np.diff(levels).min()) > _COARSE_STEP:
+        return f'its boxes and scores were quantized together, in steps of {step:.2g}'
     return ''
