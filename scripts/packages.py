@@ -117,7 +117,7 @@ class Plan:
 
     def _choose_accelerated(self, device: str) -> list[str]:
         if device == 'openvino':
-            say(f'Chose {intel.REQUIREMENT}. To use more than the CPU, {intel.DRIVERS}.')
+            say(f'Chose {intel.REQUIREMENT}. The CPU needs nothing more, but {intel.DRIVERS}.')
             return [intel.REQUIREMENT]
         return [] if device == 'cpu' else self._choose_for_gpu(device == 'tensorrt')
 

@@ -23,15 +23,16 @@ Write = Callable[[Frame, BoxArray, BoxArray], object]  # a frame, its detections
 
 STANDARD_OUTPUT = Path('-')  # takes JSON Lines
 
-_TEXT_FORMATS: dict[str, Callable[..., str]] = {
-    '.txt': mot_text.format_frame,
-    '.csv': mot_text.format_frame,
-    '.jsonl': jsonl.format_frame,
-}
+_TABLES = '.txt', '.csv'
+_TEXT_FORMATS = *_TABLES, '.jsonl'
 
 
 def is_video(path: Path) -> bool:
     return path.suffix.lower() in VIDEO_CODECS
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in _TABLES
 
 
 def names_bag(path: Path) -> bool:
@@ -71,7 +72,11 @@ def open_output(
 
 @contextmanager
 def open_outputs(
-    paths: list[Path], recording: Recording, keep_input: bool = False, source: Bag | None = None
+    paths: list[Path],
+    recording: Recording,
+    keep_input: bool = False,
+    source: Bag | None = None,
+    header: bool = False,
 ) -> Iterator[Write]:
     """No file takes its place until all are complete."""
     sinks: dict[Path, _Sink] = {}
@@ -89,7 +94,7 @@ def open_outputs(
                 continue
             partials[path] = partial = placing.enter_context(written_whole(path))
             with writing(path):
-                sinks[path] = _open_sink(partial, recording, keep_input, source)
+                sinks[path] = _open_sink(partial, recording, keep_input, source, header)
             on_failure.callback(_abort, sinks[path])
         yield write
         for path, partial in partials.items():
@@ -109,12 +114,14 @@ class _Sink(Protocol):
     def abort(self) -> None: ...
 
 
-def _open_sink(path: Path, recording: Recording, keep_input: bool, source: Bag | None) -> _Sink:
+def _open_sink(
+    path: Path, recording: Recording, keep_input: bool, source: Bag | None, header: bool
+) -> _Sink:
     if names_bag(path):
         return BagFile(
             path, source if keep_input else None, keep_input and not source, recording.cameras
         )
-    return _Drawn(path, recording) if is_video(path) else _Text(path)
+    return _Drawn(path, recording) if is_video(path) else _Text(path, header)
 
 
 def _abort(sink: _Sink) -> None:
@@ -123,14 +130,18 @@ def _abort(sink: _Sink) -> None:
 
 
 class _Text:
-    def __init__(self, path: Path) -> None:
-        self._format = _TEXT_FORMATS[path.suffix.lower()]
+    def __init__(self, path: Path, header: bool) -> None:
+        self._is_table, self._header = is_table(path), header
         self._file = open(path, 'w', encoding='utf-8')  # noqa: SIM115
         self.close = self.abort = self._file.close
+        if self._is_table and header:
+            self._file.write(mot_text.HEADER)
 
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
-        more = [frame.placed] if self._format is jsonl.format_frame else []
-        self._file.write(self._format(frame.number, tracks, *more))
+        if self._is_table:
+            self._file.write(mot_text.format_frame(frame.number, tracks, self._header))
+        else:
+            self._file.write(jsonl.format_frame(frame.number, tracks, frame.placed))
 
 
 class _Printed:

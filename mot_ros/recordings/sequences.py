@@ -15,7 +15,7 @@ from mot_ros.core.limits import MAX_FRAME_GAP, MAX_FRAME_NUMBER
 from mot_ros.core.types import Array
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.recordings.frames import DEFAULT_FPS, NO_CLASS_NAME, Frame, Recording
-from mot_ros.recordings.text import mot_text
+from mot_ros.recordings.text import jsonl, mot_text
 from mot_ros.recordings.video import pictures
 from mot_ros.recordings.video.addresses import public_name
 from mot_ros.recordings.video.times import numbers_in_names, read_times, times_in_names
@@ -91,7 +91,9 @@ def open_recording(path: Path, options: Options) -> Recording:
     elif path.is_dir():
         images = pictures.from_images(found) if (found := pictures.image_files(path)) else None
         files.append(path / 'times.txt')
-    elif path.suffix.lower() in TEXT_SUFFIXES:
+    elif path.suffix.lower() in jsonl.ENDINGS and not detections:
+        return jsonl.open_as_detections(path, options.fps)
+    elif path.suffix.lower() in (*TEXT_SUFFIXES, *jsonl.ENDINGS):
         detections = detections or path
     else:
         images = pictures.from_file(path)
@@ -129,7 +131,7 @@ class _Source:
         times: list[Decimal] | None,
     ) -> None:
         self._path, self._options, self._images = path, options, images
-        self._table = table = mot_text.read_table(detections) if detections else None
+        self._table = table = _read_boxes(detections) if detections else None
         self._scores = mot_text.unit_scores(table, options.score_range) if table else None
         self._length = length = info.length or (len(times) if times else None)
         self._last_detection = (length or table.last_frame) if table else 0
@@ -178,8 +180,9 @@ class _Source:
         source, length = self._pictures(with_images), self._length
         seconds = -1 / self._fps
         for number in range(self._first, length + 1) if length else itertools.count(self._first):
-            missing = number in self._missing
-            own, image = (None, None) if missing else next(source, (None, None))
+            picture = (None, None) if number in self._missing else next(source, None)
+            own, image = picture or (None, None)
+            missing = picture is not None and image is None  # it is absent, or damaged
             # Detections go on to their end, also past the end of the images.
             if image is None and number > self._last_detection:
                 if missing:
@@ -210,7 +213,9 @@ class _Source:
         needed = with_images or not self._length or (self._has_own_times and not self._times)
         if not images or not needed:
             return iter(())
-        return images.read_timed() if images.read_timed else ((None, i) for i in images.read())
+        if images.read_timed:
+            return images.read_timed()
+        return ((None, image) for image in pictures.read_each(images.files))
 
     def _boxes(self, number: int, header: Header) -> BoxArray | None:
         if not (table := self._table) or self._scores is None:
@@ -219,6 +224,10 @@ class _Source:
         xyxy, names = table.xyxy[rows], table.class_names
         classes = [''] * len(xyxy) if names is None else names[rows]
         return BoxArray.of(header, xyxy, self._scores[rows], [c or NO_CLASS_NAME for c in classes])
+
+
+def _read_boxes(path: Path) -> mot_text.Table:
+    return (jsonl if path.suffix.lower() in jsonl.ENDINGS else mot_text).read_table(path)
 
 
 def _missing_frames(path: Path | str, files: list[Path], length: int) -> set[int]:

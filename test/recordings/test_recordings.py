@@ -283,7 +283,7 @@ def test_avif_is_read_or_the_cause_is_named(tmp_path):
     if cv2.haveImageWriter('.avif'):
         cv2.imwrite(str(tmp_path / 'a.avif'), draw())
         assert np.abs(frames(tmp_path)[0].image - draw().astype(int)).mean() < 5
-    (tmp_path / 'b.avif').write_bytes(b'\0\0\0\x1cftypavif')
+    (tmp_path / 'a.avif').write_bytes(b'\0\0\0\x1cftypavif')
     with pytest.raises(InputError, match='lacks its format'):
         frames(tmp_path)
 

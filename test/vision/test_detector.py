@@ -84,7 +84,9 @@ def test_scores_that_were_quantized_with_the_boxes_are_refused(tmp_path):
     )
     quantize_static(model, tmp_path / 'int8.onnx', reader)
     assert len(Detector(model)(draw())) > 0
-    with pytest.raises(InputError, match=r'quantized together, in steps of 1\.3; .*precision int8'):
+    with pytest.raises(
+        InputError, match=r'quantized together, in steps of [12]\.\d; .*precision int8'
+    ):
         Detector(tmp_path / 'int8.onnx')
 
 

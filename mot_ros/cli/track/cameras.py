@@ -69,7 +69,7 @@ def _check(options: argparse.Namespace) -> None:
         raise InputError(f"--cameras needs a bag, and '{options.input}' is none; check the path")
     if topics(options) or options.topic or options.image_topic or options.detections:
         raise InputError("with --cameras, each camera's topics go in that file; move them there")
-    if any(path.suffix.lower() in ('.txt', '.csv') for path in options.output):
+    if any(map(outputs.is_table, options.output)):
         raise InputError('MOTChallenge text holds one camera; write .jsonl or a bag')
 
 

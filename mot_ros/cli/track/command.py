@@ -62,8 +62,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action='append',
         required=True,
         metavar='PATH',
-        help='.txt, .jsonl, .mp4, .avi, .mcap or .db3; without an ending, a bag folder, or for '
-        'sequences a folder of SEQ.txt; - prints JSON Lines; may repeat',
+        help='.txt, .csv, .jsonl, .mp4, .avi, .mcap or .db3; without an ending, a bag folder, or '
+        'for sequences a folder of SEQ.txt; - prints JSON Lines; may repeat',
+    )
+    parser.add_argument(
+        '--header', action='store_true', help='give .csv and .txt a header, the class and the stamp'
     )
     parser.add_argument('--algorithm', help=', '.join(ALGORITHMS))
     parser.add_argument('--classes', metavar='NAMES', help='classes to keep, such as person,car')
@@ -80,7 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the model's number format",
     )
     parser.add_argument(
-        '--detections', type=Path, metavar='FILE', help='MOTChallenge boxes to use, not a detector'
+        '--detections', type=Path, metavar='FILE', help='boxes to use in place of a detector'
     )
     parser.add_argument(
         '--score-range',

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mot_ros.cli.options import progress
+from mot_ros.core.errors import InputError
 from mot_ros.offline import OfflineStack
 from mot_ros.offline.locating import BagLocator
 from mot_ros.recordings import outputs
@@ -27,7 +28,12 @@ class FrameLoop:
         recording, place = self.recording, self.place
         limit, count, ids = options.max_frames or None, 0, 0
         total = min(filter(None, [limit, recording.length]), default=None)
-        with outputs.open_outputs(paths, recording, options.keep_input, self.bag) as write:
+        if options.header and not any(map(outputs.is_table, paths)):
+            raise InputError('--header is for tables; add an --output that ends in .csv')
+        opened = outputs.open_outputs(
+            paths, recording, options.keep_input, self.bag, options.header
+        )
+        with opened as write:
             for frame in progress(itertools.islice(frames, limit), recording.name, total):
                 stack = self.stacks[frame.camera]
                 frame, detections, tracks = stack(frame)

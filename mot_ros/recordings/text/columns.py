@@ -12,6 +12,7 @@ _BOX_COLUMNS = 6  # those of MOT_ORDER that every MOTChallenge file has
 _MAX_CELL_LINES = 100
 _OPEN_CELL = re.compile(r'(^|[,;\t]) ?"(?:[^"]|"")*$')
 _NO_CLASS_NAME = re.compile(r'[-+.,\d]*|.*\.\w{3,4}')  # a number, or a file's name
+_FORMULA_STARTS = '=', '+', '-', '@'
 _OTHER_MEASURES = 'cent|mid|max|right|bottom|end'
 # Without case, punctuation, unit and a leading "bbox". Of two in one header, the earlier name wins.
 _NAMES = {
@@ -104,10 +105,21 @@ def split(line: str, separator: str | None) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator or ' ', skipinitialspace=True), [])
     except csv.Error:
         cells = [line]
-    cells = [cell.strip().strip('"\'') for cell in cells]
+    cells = [_unquoted(cell.strip()) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def as_cell(text: str) -> str:
+    """Quoted, and marked as text if a spreadsheet would take it for a formula."""
+    mark = "'" * text.lstrip().startswith(_FORMULA_STARTS)
+    return '"' + mark + text.replace('"', '""') + '"'
+
+
+def _unquoted(cell: str) -> str:
+    """A quote at the end alone belongs to the text, as in 12" for inches."""
+    return cell.strip('"\'') if cell.startswith(('"', "'")) else cell
 
 
 def joined_rows(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from mot_ros.core.errors import InputError, one_line
 from mot_ros.core.files import read_lines
+from mot_ros.core.oriented_boxes import bounds
 from mot_ros.core.types import Detections, Patch
 from mot_ros.messages.detections import NO_POSE, BoxArray, Header
-from mot_ros.recordings.frames import Frame, Placed
+from mot_ros.recordings.frames import DEFAULT_FPS, NO_CLASS_NAME, Frame, Placed, Recording
+from mot_ros.recordings.text.mot_text import Table
 from mot_ros.recordings.world_outputs import in_metres
 
 ENDINGS = ('.jsonl', '.ndjson', '.json')  # of the files that are read as JSON Lines
@@ -71,6 +74,50 @@ def read_frames(path: Path) -> Iterator[Frame]:
             raise InputError(
                 f"'{path}' line {number}: {cause}; expected one frame a line, as `track` writes it"
             ) from None
+
+
+def open_as_detections(path: Path, fps: float | None) -> Recording:
+    """An earlier run's boxes, to be tracked anew. `fps` overrides their stamps."""
+    found = _detections(path)
+
+    def frames(_: bool) -> Iterator[Frame]:
+        for number, boxes in found:
+            stamp = round((number - 1) / fps * 1e9) if fps else boxes.header.nanoseconds
+            header = Header(stamp, boxes.header.frame_id)
+            yield Frame(number, header, detections=replace(boxes, header=header))
+
+    span = found[-1][1].header.seconds - found[0][1].header.seconds
+    rate = fps or ((len(found) - 1) / span if span > 0 else DEFAULT_FPS)
+    return Recording(path.stem, frames, len(found), rate, False, True, [path])
+
+
+def read_table(path: Path) -> Table:
+    """Its boxes by frame number, to go with a video's images."""
+    found = sorted(_detections(path), key=lambda entry: entry[0])
+    frames = np.concatenate([np.full(len(array.boxes), number) for number, array in found])
+    xyxy = np.vstack([bounds(array.boxes.xyxy, array.boxes.angles) for _, array in found])
+    scores = np.concatenate([array.boxes.scores for _, array in found])
+    names = np.concatenate([array.boxes.class_ids for _, array in found])
+    from_zero, unknown = found[0][0] == 0, np.full(len(frames), -1.0)
+    return Table(path, frames, frames + from_zero, unknown, xyxy, scores, unknown, from_zero, names)
+
+
+def _detections(path: Path) -> list[tuple[int, BoxArray]]:
+    """Each frame's number, and its boxes without their IDs."""
+    found = []
+    for frame in read_frames(path):
+        assert frame.detections is not None
+        boxes = frame.detections.boxes
+        names = [name or NO_CLASS_NAME for name in boxes.class_ids]
+        array = BoxArray.of(frame.header, boxes.xyxy, boxes.scores, names, **boxes.shapes())
+        found.append((frame.number, array))
+    if not found:
+        raise InputError(f"'{path}' holds no frames; give a file that `track` wrote")
+    if len(cameras := {array.header.frame_id for _, array in found}) > 1:
+        raise InputError(
+            f"'{path}' holds {len(cameras)} cameras; keep only the lines of one frame_id"
+        )
+    return found
 
 
 def _frame(record: Any) -> Frame:

@@ -17,6 +17,8 @@ from mot_ros.core.types import Array
 from mot_ros.messages.detections import BoxArray
 from mot_ros.recordings.text import columns
 
+HEADER = 'frame,id,left,top,width,height,score,class,stamp\n'
+
 _COLUMNS = 'frame, id, left, top, width, height, score'
 _DEFAULTS = [1.0, -1.0, -1.0, -1.0]
 _MAX_HEADER_LINES = 5
@@ -99,13 +101,17 @@ def unit_scores(table: Table, score_range: tuple[float, float] | None) -> Array:
     return scores
 
 
-def format_frame(number: int, tracks: BoxArray) -> str:
-    upright = bounds(tracks.boxes.xyxy, tracks.boxes.angles)
-    boxes = zip(tracks.ids, upright.tolist(), tracks.boxes.scores.tolist(), strict=True)
-    return ''.join(
-        f'{number},{track_id},{x1:.3f},{y1:.3f},{x2 - x1:.3f},{y2 - y1:.3f},{score:.4g},-1,-1,-1\n'
-        for track_id, (x1, y1, x2, y2), score in boxes
-    )
+def format_frame(number: int, tracks: BoxArray, under_header: bool = False) -> str:
+    """Under `HEADER`, the class and the stamp take the place of the three unused columns."""
+    boxes, stamp, rows = tracks.boxes, f'{tracks.header.seconds:.6f}', []
+    upright = bounds(boxes.xyxy, boxes.angles).tolist()
+    for track_id, (x1, y1, x2, y2), score, name in zip(
+        tracks.ids, upright, boxes.scores.tolist(), boxes.class_ids, strict=True
+    ):
+        box = f'{x1:.3f},{y1:.3f},{x2 - x1:.3f},{y2 - y1:.3f}'
+        end = f'{columns.as_cell(str(name))},{stamp}' if under_header else '-1,-1,-1'
+        rows.append(f'{number},{track_id},{box},{score:.4g},{end}\n')
+    return ''.join(rows)
 
 
 def _check_sizes(path: Path, widths: Array, heights: Array, named: bool) -> None:
@@ -183,7 +189,9 @@ class _Rows:
         numbers = {name: parse_number(text) for name, text in texts.items()}
         try:
             index = parse_number(label)
-            label = header.class_name(cells) or ('' if index == _NO_CLASS else f'{index:.15g}')
+            # pandas and NumPy write the class 3 as 3.0, but 007 and 1.50 are names.
+            label = f'{index:.0f}' if index.is_integer() and re.search('[.,]', label) else label
+            label = header.class_name(cells) or ('' if index == _NO_CLASS else label)
         except ValueError:
             index, label = _NO_CLASS, label or header.class_name(cells)
         if 'class' in header.places:

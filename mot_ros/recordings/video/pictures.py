@@ -1,9 +1,11 @@
 """Videos and image folders, as sequences of BGR images."""
 
+import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
 from mot_ros.messages.levels import Levels
 from mot_ros.recordings.video.cameras import is_camera, open_camera
@@ -29,7 +31,12 @@ __all__ = [
     'is_camera',
     'is_image',
     'of_video',
+    'read_each',
 ]
+
+_NAMED_FAULTS = 5
+
+log = logging.getLogger(__name__)
 
 
 class Pictures(NamedTuple):
@@ -42,7 +49,27 @@ class Pictures(NamedTuple):
 
 
 def from_images(files: list[Path]) -> Pictures:
-    return Pictures(lambda: map(Levels(), map(read_image, files)), len(files), None, files)
+    def read() -> Iterator[Array]:
+        return (image for image in read_each(files) if image is not None)
+
+    return Pictures(read, len(files), None, files)
+
+
+def read_each(files: list[Path]) -> Iterator[Array | None]:
+    """None stands for a file that cannot be read. If no file can, that is an error."""
+    levels, unreadable = Levels(), 0
+    for file in files:
+        try:
+            image = levels(read_image(file))
+        except (InputError, OSError) as error:
+            image, unreadable = None, unreadable + 1
+            if unreadable == len(files):
+                raise
+            if unreadable <= _NAMED_FAULTS:
+                log.warning('skipping an image: %s', error)
+        yield image
+    if unreadable > _NAMED_FAULTS:
+        log.warning('skipped %d of %d images, which could not be read', unreadable, len(files))
 
 
 def from_file(path: Path) -> Pictures:
