@@ -50,7 +50,7 @@ def _noise(shape: tuple[int, ...]) -> list[Array]:
     return [_NIGHT_NOISE * rng.standard_normal(shape, np.float32) for _ in range(3)]
 
 
-def _darkened(image: Array, number: int) -> Array:
+def darkened(image: Array, number: int) -> Array:
     noise = _noise(image.shape)[number % 3]
     return cv2.addWeighted(image, _NIGHT_GAIN, noise, 1, 0, dtype=cv2.CV_8U)
 
@@ -61,7 +61,7 @@ def detections(sequence: Sequence, setups: list[Setup]) -> dict[Setup, list[BoxA
     for number, ((stamp, _), image) in enumerate(frames):
         lights = {False: image}
         if any(setup.is_dark for setup in setups):
-            lights[True] = _darkened(image, number)
+            lights[True] = darkened(image, number)
         for setup in setups:
             detector, header = _detector(setup.model, setup.precision), Header(round(stamp * 1e9))
             found[setup].append(detect(detector, header, lights[setup.is_dark]))

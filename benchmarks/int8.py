@@ -1,4 +1,4 @@
-"""Our int8 beside Ultralytics' OpenVINO export: a frame, and whole videos from their pixels."""
+"""Our precisions and devices beside Ultralytics' OpenVINO export: a frame, and whole videos."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import openvino_peer, peers
+from benchmarks import openvino_peer, peers, quantizers
 from benchmarks.data import Sequence, hota, load, print_table
 from mot_ros import cli
 from mot_ros.core.types import Array
@@ -22,11 +22,16 @@ from mot_ros.vision import Detector
 DETECT_PERIOD = 0.3
 
 
-def _frames(checkpoint: Path) -> Iterator[list[object]]:
-    for cores in sorted({1, min(os.cpu_count() or 1, 2)}):
-        times = peers.call(openvino_peer.frame_times, checkpoint, SAMPLE_VIDEO.fetch(), cores)
-        ratios = (f'{times[peer] / times["int8"]:.2f}' for peer in ('peer', 'peer int8'))
-        yield [cores, *(1000 * seconds for seconds in times.values()), *ratios]
+def _frames(checkpoint: Path, core_counts: list[int]) -> Iterator[list[object]]:
+    video = SAMPLE_VIDEO.fetch()
+    for cores in core_counts:
+        for device, packages in ('cpu', None), ('openvino', peers.openvino_runtime()):
+            job = openvino_peer.frame_times, checkpoint, video, cores, device
+            times = peers.call(*job, packages=packages)
+            for precision in (name for name in times if not name.startswith('peer')):
+                ours, peer = times[precision], times['peer int8' if precision == 'int8' else 'peer']
+                setup = f'`{device}`', f'`{precision}`'
+                yield [cores, *setup, 1000 * ours, 1000 * peer, f'{peer / ours:.2f}']
 
 
 def track_command(sequences: list[Sequence], *settings: str) -> tuple[float, list[list[Array]]]:
@@ -59,8 +64,9 @@ def _videos(checkpoint: Path, sequences: list[Sequence]) -> Iterator[list[object
 
 def run(shared: Path) -> None:
     checkpoint = NAMED_MODELS['yolov8n'].fetch()
-    columns = ['Ours, float32, ms', 'Ours, int8, ms', 'Peer, ms', 'Peer, INT8, ms']
-    ratios = ['Peer / our int8', "Peer's INT8 / our int8"]
-    print_table(['Cores', *columns, *ratios], _frames(checkpoint))
+    columns = ['Cores', '`device`', '`precision`', 'Ours, ms', 'Peer, ms', 'Peer / ours']
+    print_table(columns, _frames(checkpoint, sorted({1, min(os.cpu_count() or 1, 2)})))
+    columns = ['Ranges', 'ms, one core', 'Scores move', 'Darkened', 'IoU', 'Darkened']
+    print_table(columns, quantizers.rows(load(shared, 'followed')))
     rows = _videos(checkpoint, load(shared, 'live'))
     print_table(['From pixels', 'Frames a second', 'Ratio', 'HOTA'], rows)

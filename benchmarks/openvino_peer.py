@@ -55,25 +55,26 @@ def tracker(model: Path, **options: Any) -> Any:
     return partial(YOLO(model, task='detect').track, **_TRACK, **options)
 
 
-def frame_times(checkpoint: Path, video: Path, cores: int) -> dict[str, float]:
+def frame_times(checkpoint: Path, video: Path, cores: int, device: str) -> dict[str, float]:
     """Median seconds from an array to its tracks. All take turns, in one process on these cores."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
     frames = read_frames(video, _TIMED_FRAMES)
-    jobs = {
-        'float32': ImageTracker(checkpoint, device='cpu'),
-        'int8': ImageTracker(checkpoint, device='cpu', precision='int8'),
-        'peer': tracker(export(checkpoint, frames[0])),
-        'peer int8': tracker(export(checkpoint, frames[0], calibration=video)),
+    precisions = ['float32', *['float16'] * (device == 'openvino'), 'int8']
+    jobs: dict[str, Any] = {
+        name: ImageTracker(checkpoint, device=device, precision=name) for name in precisions
     }
     assert jobs['int8'].detector.precision == 'int8', 'int8 does not help on this CPU'
+    jobs['peer'] = tracker(export(checkpoint, frames[0]))
+    jobs['peer int8'] = tracker(export(checkpoint, frames[0], calibration=video))
+    clock = time.process_time if cores == 1 else time.perf_counter  # the first ignores other load
     times: dict[str, list[float]] = {name: [] for name in jobs}
     # A turn is several frames long, so that each has the CPU's caches as it would when alone.
     for first in range(0, len(frames), _TURN):
         for name, job in jobs.items():
             for frame in frames[first : first + _TURN]:
-                start = time.perf_counter()
+                start = clock()
                 job(frame)
-                times[name].append(time.perf_counter() - start)
+                times[name].append(clock() - start)
     return {name: float(np.median(spent)) for name, spent in times.items()}
 
 

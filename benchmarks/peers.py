@@ -31,8 +31,23 @@ def environment() -> Path:
     return prefix
 
 
-def call(function: Any, *arguments: Any, python: Path | None = None) -> Any:
-    """Run a function of this package in a new process, by default of the peers' Python."""
+def openvino_runtime() -> Path:
+    """A folder with ONNX Runtime's build for OpenVINO, which cannot lie beside the plain one."""
+    from mot_ros.models import intel  # not for the peers' processes, which import this module
+
+    if not (folder := environment() / 'onnxruntime-openvino').exists():
+        pip = environment() / 'bin' / 'pip'
+        subprocess.run([pip, 'install', '-qt', folder, '--no-deps', intel.REQUIREMENT], check=True)
+    return folder
+
+
+def call(
+    function: Any, *arguments: Any, python: Path | None = None, packages: Path | None = None
+) -> Any:
+    """Run a function of this package in a new process, by default of the peers' Python.
+
+    The `packages` in that folder take the place of the environment's.
+    """
     with tempfile.TemporaryDirectory() as folder:
         exchange = Path(folder, 'exchange')
         exchange.write_bytes(pickle.dumps((function, arguments)))
@@ -41,6 +56,8 @@ def call(function: Any, *arguments: Any, python: Path | None = None) -> Any:
         variables = {'YOLO_OFFLINE': 'true', 'YOLO_CONFIG_DIR': folder, 'YOLO_VERBOSE': 'false'}
         variables['YOLO_AUTOINSTALL'] = 'false'
         variables[TELEMETRY_SWITCH] = os.environ.get(TELEMETRY_SWITCH) or '1'
+        if packages:
+            variables['PYTHONPATH'] = str(packages)
         subprocess.run(command, cwd=ROOT, env=os.environ | variables, stdout=sys.stderr, check=True)
         return pickle.loads(exchange.read_bytes())
 
