@@ -1,6 +1,5 @@
 """visualizer_node: draws tracks on their images, and describes them for viewers that draw."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -41,22 +40,21 @@ class VisualizerNode(CameraNode):
 
     def connect(self) -> None:
         self.work_on('tracks', BOXES, queue=BURST)
-        self._images: PairedInput | None = None
-        self.poll(self._follow_viewers)
+        # Images are large, so they are subscribed to only while someone wants them drawn on.
+        self._images = PairedInput(self, 'image', IMAGES, when=lambda _: self._is_watched())
         self._shapes = ShapeInputs(self, 'tracks', is_wanted=self._is_shown)
 
     def process(self, received: Received) -> None:
-        overlays, images = self._wanted_overlays(), self._images
-        if not overlays and not images:
+        if not (overlays := self._wanted_overlays()) and not self._images.is_open:
             return
         tracks = self._shapes.attach(received.boxes(), received.arrival)
         for publisher in overlays:
             publisher.publish(self._overlays[publisher](tracks))
-        if images:
-            self._draw(tracks, images, received.arrival)
+        if self._images.is_open:
+            self._draw(tracks, self._images, received.arrival)
 
     def _draw(self, tracks: BoxArray, images: PairedInput, arrival: float) -> None:
-        if arrival < self._subscribed_at + _CONNECTING and not images.find(tracks.header, arrival):
+        if arrival < images.opened_at + _CONNECTING and not images.find(tracks.header, arrival):
             return
         image = images.image(tracks.header, arrival, 'The frame is not drawn.')
         if image is None:
@@ -67,15 +65,6 @@ class VisualizerNode(CameraNode):
             self._annotated.publish(fill_image(Image(), tracks.header, image))
         if self._compressed.get_subscription_count():
             self._compressed.publish(fill_jpeg(CompressedImage(), tracks.header, image))
-
-    def _follow_viewers(self) -> None:
-        """Images are large, so they are subscribed to only while someone wants them drawn on."""
-        if self._is_watched() and not self._images:
-            self._subscribed_at = time.monotonic()
-            self._images = PairedInput(self, 'image', IMAGES)
-        elif self._images and not self._is_watched():
-            self._images = None
-            self.stop_listening('image')
 
     def _is_shown(self, shape: str) -> bool:
         return self._is_watched() or (shape == 'keypoints' and bool(self._wanted_overlays()))

@@ -1,8 +1,12 @@
-"""What keeps a node's transforms: tf2 where it is installed, and else the tree that bags use."""
+"""What keeps a node's transforms: tf2 where it is installed, and else the tree that bags use.
+
+One thread adds TransformStamped links while others look up. A lookup gives the pose of `source` in
+`target` or raises a NoTransformError, and never waits. Stamps are nanoseconds; 0 is the latest.
+"""
 
 import logging
 import os
-from typing import Any, Protocol
+from typing import Any
 
 from rclpy.time import Time
 
@@ -11,22 +15,6 @@ from mot_ros.core.geometry import Pose
 from mot_ros.recordings.bags.tf_tree import NoTransformError, TransformTree
 
 log = logging.getLogger(__name__)
-
-
-class TransformBuffer(Protocol):
-    """One thread adds to it while others look up."""
-
-    def __init__(self, topic: str) -> None:
-        """`topic` is where the transforms come from."""
-
-    def add(self, link: Any, is_static: bool) -> None:
-        """`link` is a TransformStamped."""
-
-    def lookup(self, target: str, source: str, stamp: int) -> Pose:
-        """Where `source` is in `target`, or else a NoTransformError. It never waits.
-
-        The stamp is in nanoseconds, and 0 asks for the latest.
-        """
 
 
 class Tf2Buffer:
@@ -60,6 +48,9 @@ class BuiltinBuffer:
     def lookup(self, target: str, source: str, stamp: int) -> Pose:
         matrix = self._tree.lookup(target, source, stamp)
         return Pose(matrix[:3, :3], matrix[:3, 3])
+
+
+TransformBuffer = Tf2Buffer | BuiltinBuffer
 
 
 def choose_buffer() -> type[TransformBuffer]:

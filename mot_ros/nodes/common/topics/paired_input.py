@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mot_ros.core.errors import InputError
@@ -16,13 +16,23 @@ _NO_IMAGE = 'no image has the stamp of these boxes; check the topic and image_bu
 
 
 class PairedInput:
-    def __init__(self, node: ProcessingNode, topic: str, kinds: Sequence[Any]) -> None:
-        self._health = node.health
-        self._buffer: StampBuffer[Received] = StampBuffer(node.options.image_buffer_mb * 10**6)
-        self._arrived = threading.Condition()
-        self._given_up_at = -1
-        self.name = node.resolve_topic_name(topic)
-        self._node, self._input = node, node.listen(topic, kinds, self._add, depth=30)
+    """With `when`, it subscribes only while that holds. Make it in `connect`."""
+
+    def __init__(
+        self,
+        node: ProcessingNode,
+        topic: str,
+        kinds: Sequence[Any],
+        when: Callable[['PairedInput'], bool] = lambda _: True,
+    ) -> None:
+        self._node, self._health, self._arrived = node, node.health, threading.Condition()
+        self._topic, self._kinds, self._when = topic, kinds, when
+        self.name, self.is_open, self.opened_at = node.resolve_topic_name(topic), False, 0.0
+        self._empty()
+        node.poll(self._open_or_close)
+
+    def is_published(self) -> bool:
+        return bool(self._node.get_publishers_info_by_topic(self._topic))
 
     @property
     def has_received(self) -> bool:
@@ -32,6 +42,8 @@ class PairedInput:
         self, header: Header, arrival: float, tolerance: float = 0.0, takes_older: bool = False
     ) -> Received | None:
         """Waits for the nearest stamp, or with `takes_older` for any within `tolerance`."""
+        if not self.is_open:
+            return None
         buffer = self._buffer
 
         def wait_for_one() -> bool:
@@ -69,6 +81,19 @@ class PairedInput:
             cause = f'{self.name}: {error}'
         self._health.degraded(f'{cause}. {otherwise}')
         return None
+
+    def _open_or_close(self) -> None:
+        if (is_wanted := self._when(self)) and not self.is_open:
+            self.opened_at = time.monotonic()
+            self._input = self._node.listen(self._topic, self._kinds, self._add, depth=30)
+        elif self.is_open and not is_wanted:
+            self._node.stop_listening(self._topic)
+            self._empty()
+        self.is_open = is_wanted
+
+    def _empty(self) -> None:
+        most = self._node.options.image_buffer_mb * 10**6
+        self._buffer, self._given_up_at = StampBuffer[Received](most), -1
 
     def _add(self, received: Received) -> None:
         try:

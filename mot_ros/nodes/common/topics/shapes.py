@@ -48,39 +48,30 @@ class ShapeInputs:
         self,
         node: ProcessingNode,
         boxes_topic: str,
-        shapes: Iterable[str] = tuple(SHAPE_MESSAGES),
-        is_wanted: Callable[[str], bool] = lambda shape: True,
+        is_wanted: Callable[[str], bool],
     ) -> None:
-        self._node, self._is_wanted = node, is_wanted
+        def follow(shape: str) -> PairedInput:
+            def when(entry: PairedInput) -> bool:
+                return is_wanted(shape) and entry.is_published()
+
+            return PairedInput(node, prefix + shape, [_kind(shape)], when)
+
         # Rows differ between topics, so boxes remapped to `detections` take `masks`, and so on.
         source = node.resolve_topic_name(boxes_topic).rpartition('/')[2]
         prefix = PREFIXES.get(source, PREFIXES[boxes_topic])
-        self._topics = {shape: prefix + shape for shape in shapes}
-        self._inputs: dict[str, PairedInput] = {}
-        node.poll(self._update_inputs)
+        self._health, self._inputs = node.health, {shape: follow(shape) for shape in SHAPE_MESSAGES}
 
     def on_offer(self) -> list[str]:
         """The shapes whose topics have a publisher."""
-        return [shape for shape in self._topics if self._is_published(shape)]
+        return [shape for shape, entry in self._inputs.items() if entry.is_published()]
 
     def attach(self, array: BoxArray, arrival: float) -> BoxArray:
         """The boxes with those of their shapes that have come. A bad one gets a warning."""
-        for shape, paired in self._inputs.copy().items():  # `_update_inputs` has another thread
+        for shape, paired in self._inputs.items():
             found = paired.find(array.header, arrival)
             try:
                 if found and found.header() == array.header:
                     array = with_shape(array, shape, found.message())
             except InputError as error:
-                self._node.health.degraded(f'{paired.name}: {error}')
+                self._health.degraded(f'{paired.name}: {error}')
         return array
-
-    def _update_inputs(self) -> None:
-        for shape, topic in self._topics.items():
-            if not (self._is_wanted(shape) and self._is_published(shape)):
-                if self._inputs.pop(shape, None):
-                    self._node.stop_listening(topic)
-            elif shape not in self._inputs:
-                self._inputs[shape] = PairedInput(self._node, topic, [_kind(shape)])
-
-    def _is_published(self, shape: str) -> bool:
-        return bool(self._node.get_publishers_info_by_topic(self._topics[shape]))
