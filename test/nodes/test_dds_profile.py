@@ -183,7 +183,9 @@ def test_loss_is_noticed_when_no_frame_gets_through(rig, ros, small_buffer):
     assert set(map(seconds, started.answers)) == {1}
 
 
-@pytest.mark.parametrize(('overflowing', 'reported', 'lost'), [(0, 0, 0), (1, 0, 3), (1, 3, 3)])
+@pytest.mark.parametrize(
+    ('overflowing', 'reported', 'lost'), [(0, 0, 0), (0, 2, 2), (1, 0, 3), (1, 3, 3)]
+)
 def test_a_gap_in_the_stamps_counts_once_and_only_if_packets_were_dropped(
     overflowing, reported, lost
 ):
