@@ -110,6 +110,7 @@ class Int8Version:
         else:
             raise Unsuitable(f'in 8 bits its results would be off by {error:.0%} of their spread')
         content = model.SerializeToString()
-        if (gain := trials.speed_gain(path, content, device, trial[0])) < _LEAST_GAIN:
+        rivals = Network(path, device), Network.in_memory(content, device)
+        if (gain := trials.speed_gain(*rivals, trial[0])) < _LEAST_GAIN:
             raise InputError(f'in a trial it ran only {gain:.2f} times as fast')
         return content

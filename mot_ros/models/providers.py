@@ -87,21 +87,17 @@ def provider_options(
 
 def remedy(provider: str) -> str:
     """What to do so that this provider works."""
-    runtime = import_runtime()
-    is_installed = provider in runtime.get_available_providers()
+    installed = import_runtime().get_available_providers()
     if provider in (CUDA, TENSORRT):
         if gpu := nvidia.find_gpu():
             return f'for {gpu}, {nvidia.remedy(gpu, tensorrt=provider == TENSORRT)}'
         return 'no NVIDIA driver was found: install one, or start the container with `--gpus all`'
-    if provider == OPENVINO and not is_installed:
-        return 'run `scripts/install --openvino`'
+    if provider not in installed:
+        other = f'install a build that has it, as this has {", ".join(installed)}'
+        return 'run `scripts/install --openvino`' if provider == OPENVINO else other
     if provider == OPENVINO:
         return f'check provider_options; OpenVINO finds {openvino_devices()}, and {intel.DRIVERS}'
-    if is_installed:
-        return "check provider_options, and the provider's driver"
-    return (
-        f'install a build that has it, as this has {", ".join(runtime.get_available_providers())}'
-    )
+    return "check provider_options, and the provider's driver"
 
 
 def openvino_devices() -> str:

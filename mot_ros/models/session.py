@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import logging
+import tempfile
 import threading
 from pathlib import Path
 from typing import Any
@@ -97,6 +98,12 @@ class Network:
         return self.params.computes_on_cpu(self.provider)
 
     @classmethod
+    def in_memory(cls, model: bytes, params: DeviceParams) -> Network:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, 'trial.onnx')).write_bytes(model)
+            return cls(path, params, 'under trial')
+
+    @classmethod
     def shared(
         cls, path: Path, params: DeviceParams, name: str = '', float16: bool = False
     ) -> Network:
@@ -108,12 +115,15 @@ class Network:
             )
         return network
 
-    def __call__(self, images: Array) -> list[Array]:
-        """The outputs for these images. A fixed batch is filled up with blank ones."""
+    def feed(self, images: Array) -> dict[str, Array]:
+        """The model's inputs for these images. A fixed batch is filled up with blank ones."""
         if self.batch and len(images) < self.batch:
             images = np.pad(images, [(0, self.batch - len(images)), (0, 0), (0, 0), (0, 0)])
         ordered = np.moveaxis(images, 1, 3) if self.channels_last else images
-        feed = feed_for(self._session, ordered)
+        return {entry.name: _value_for(entry, ordered) for entry in self._session.get_inputs()}
+
+    def __call__(self, images: Array) -> list[Array]:
+        feed = self.feed(images)
         try:
             with self._running:
                 return self._session.run(None, feed)
@@ -140,14 +150,9 @@ class Network:
         return outputs
 
 
-def feed_for(session: Any, images: Array) -> dict[str, Array]:
-    """The session's inputs. Boxes are asked for in the pixels of these images."""
-    return {entry.name: _value_for(entry, images) for entry in session.get_inputs()}
-
-
 def _value_for(entry: Any, images: Array) -> Array:
-    if _is_size_input(entry):
-        return np.array([images.shape[:1:-1]] * len(images), _SIZE_DTYPES[entry.type])  # w, h
+    if _is_size_input(entry):  # boxes are asked for in the pixels of these images
+        return np.array([images.shape[:1:-1]] * len(images), _SIZE_DTYPES[entry.type])
     if _is_mask_input(entry):  # no pixel is padding
         sizes = zip(entry.shape, images[:, 0].shape, strict=True)
         shape = [fixed if isinstance(fixed, int) else ours for fixed, ours in sizes]

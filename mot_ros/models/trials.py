@@ -1,9 +1,7 @@
 """Short runs that show what works on this machine, and what is faster."""
 
-import tempfile
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -18,35 +16,28 @@ _SMALL_INPUT = np.zeros((1, 3, 40, 40), np.float32)
 
 def working_provider(params: DeviceParams) -> str:
     """The provider on which convolutions really run. Only a run shows missing kernels."""
-    network = _opened(_small_model(in_8_bits=False), params)
+    network = Network.in_memory(_small_model(in_8_bits=False), params)
     network(_SMALL_INPUT)
     return network.provider
 
 
 def int8_gain_of_convolutions(params: DeviceParams) -> float:
     """An estimate for any detector, which takes a few hundredths of a second."""
-    return speed_gain(_small_model(False), _small_model(True), params, _SMALL_INPUT)
+    params = replace(params, threads=1)
+    original, rival = (Network.in_memory(_small_model(bits), params) for bits in (False, True))
+    return speed_gain(original, rival, _SMALL_INPUT)
 
 
-def speed_gain(original: Path | bytes, rival: bytes, params: DeviceParams, batch: Array) -> float:
+def speed_gain(original: Network, rival: Network, batch: Array) -> float:
     """On the CPU it goes by the time of one thread, which other programs' load hardly changes."""
-    networks = [_opened(model, replace(params, threads=1)) for model in (original, rival)]
-    clock = time.thread_time if networks[0].provider == CPU else time.perf_counter
+    clock = time.thread_time if original.provider == CPU else time.perf_counter
     times: list[list[float]] = [[], []]
     for _ in range(_TIMED_RUNS):
-        for network, spent in zip(networks, times, strict=True):
+        for network, spent in zip((original, rival), times, strict=True):
             start = clock()
             network(batch)
             spent.append(clock() - start)
     return min(times[0]) / max(min(times[1]), 1e-9)
-
-
-def _opened(model: Path | bytes, params: DeviceParams) -> Network:
-    if isinstance(model, Path):  # its weights may lie in a file beside it
-        return Network(model, params)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, 'trial.onnx')).write_bytes(model)
-        return Network(path, params, 'under trial')
 
 
 def _small_model(in_8_bits: bool) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mot_ros.core.types import Array
 from mot_ros.models.devices import DeviceParams
-from mot_ros.models.int8.calibration import ONE_THREAD, Probe, measure
+from mot_ros.models.int8.calibration import exposing, measure
 from mot_ros.models.int8.graph import FloatModel
 from mot_ros.models.int8.layers import integer_nodes, last_convolutions, tensors_of
 from mot_ros.models.int8.ranges import choose_ranges, rounding_noise, share_ranges
@@ -25,10 +25,11 @@ class Quantizer:
         nodes = integer_nodes(self._model)
         if not nodes:
             raise Unsuitable('it has no inner convolutions')
-        tensors, batches = tensors_of(nodes), iter(batches)
-        probe, first = Probe(self._model.proto, tensors), next(batches)
-        self._feed = probe.feed(first)
-        statistics = dict(zip(tensors, measure(map(probe, chain([first], batches))), strict=True))
+        made = {name for node in self._model.nodes for name in node.output}
+        network = exposing(self._model.proto, [name for name in tensors_of(nodes) if name in made])
+        batches = iter(batches)
+        self._feed = network.feed(first := next(batches))
+        statistics = measure(network, chain([first], batches))
         self._ranges = choose_ranges(self._model, nodes, statistics)
         gates = {node.output[0] for node in nodes if node.op_type == 'Sigmoid'}
         self._noise = {
@@ -46,17 +47,15 @@ class Quantizer:
         ranges = share_ranges(nodes, self._ranges)
         return write_quantized(self._model.proto, nodes, ranges, scheme, self._feed)
 
-    def error(
-        self, quantized: Any, batches: list[Array], device: DeviceParams = ONE_THREAD
-    ) -> float:
+    def error(self, quantized: Any, batches: list[Array], device: DeviceParams) -> float:
         """How far the last convolutions' results move, as a share of their standard deviation.
 
         The 8-bit model runs on `device`, since an engine can get a sound model wrong.
         """
         tensors = [node.output[0] for node in last_convolutions(self._model)]
-        exact, rounded = Probe(self._model.proto, tensors), Probe(quantized, tensors, device)
+        exact, rounded = exposing(self._model.proto, tensors), exposing(quantized, tensors, device)
         errors = [
-            np.mean((after - before) ** 2) / max(before.var(axis=(1, 2)).mean(), 1e-12)
+            np.mean((after[0] - before[0]) ** 2) / max(before[0].var(axis=(1, 2)).mean(), 1e-12)
             for batch in batches
             for before, after in zip(exact(batch), rounded(batch), strict=True)
         ]

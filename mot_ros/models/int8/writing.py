@@ -2,7 +2,6 @@
 
 import copy
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -17,11 +16,7 @@ from mot_ros.models.int8.schemes import FULL_RANGE, Scheme
 
 
 def write_quantized(
-    model: Any,
-    nodes: list[Any],
-    ranges: Mapping[str, Range],
-    scheme: Scheme,
-    feed: dict[str, Array],
+    model: Any, nodes: list[Any], ranges: dict[str, Range], scheme: Scheme, feed: dict[str, Array]
 ) -> Any:
     """`feed` is any input. The quantizer insists on calibrating, though `ranges` overrule that."""
     model, ranges = copy.deepcopy(model), dict(ranges)
