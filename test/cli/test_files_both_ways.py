@@ -53,7 +53,7 @@ def test_json_lines_are_tracked_anew_at_their_own_times(mot, tmp_path):
     assert last['tracks'] == [{'id': 1, 'class': 'person', 'score': 0.9, 'xyxy': [0, 20, 50, 120]}]
     assert records(mot('track', run, '--fps', 10, '-o', '-'))[-1]['stamp'] == 0.5
     assert 'is an input' in mot('track', run, '-o', run, code=2).err
-    for cameras, cause in [(['left', 'right'], '2 cameras'), ([], 'no frames')]:
+    for cameras, cause in [(['left', 'right'], "'left', 'right'"), ([], 'no frames')]:
         assert cause in mot('track', write_run(run, cameras=cameras), '-o', '-', code=2).err
 
 

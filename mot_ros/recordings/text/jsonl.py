@@ -114,9 +114,8 @@ def _detections(path: Path) -> list[tuple[int, BoxArray]]:
     if not found:
         raise InputError(f"'{path}' holds no frames; give a file that `track` wrote")
     if len(cameras := {array.header.frame_id for _, array in found}) > 1:
-        raise InputError(
-            f"'{path}' holds {len(cameras)} cameras; keep only the lines of one frame_id"
-        )
+        listed = ', '.join(map(repr, sorted(cameras)[:4]))
+        raise InputError(f"'{path}' mixes the frame_ids {listed}; keep one camera's lines")
     return found
 
 
