@@ -1,7 +1,9 @@
 """Reading YOLOv8 checkpoints without PyTorch."""
 
+import io
 import pickle
 import zipfile
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_CHECKPOINT_BYTES
-from mot_ros.models import yolov8
+from mot_ros.models import checkpoint, yolov8
 from mot_ros.models.session import DeviceParams, Network
 from mot_ros.models.store import find_model
 from mot_ros.vision import Detector
@@ -28,13 +30,6 @@ def write_changed(path, members, change):
         for name, data in members.items():
             archive.writestr(name, change(data) if name.endswith('data.pkl') else data)
     return path
-
-
-def test_the_default_model_finds_people(yolov8n, sample_video):
-    detector = Detector(classes=['person'], score_threshold=0.5)
-    boxes = detector(cv2.VideoCapture(str(sample_video)).read()[1])
-    assert detector.names(boxes.class_ids) == ['person'] * 3
-    assert len(detector.labels) == 80
 
 
 def test_the_graph_equals_the_export_of_ultralytics(yolov8n, shared):
@@ -74,6 +69,61 @@ def test_no_code_in_a_checkpoint_runs(tmp_path):
     with pytest.raises(InputError, match='not a YOLOv8 detector'):
         yolov8.to_onnx(write_changed(tmp_path / 'best.pt', content, lambda data: data))
     assert not (tmp_path / 'ran').exists()
+
+
+def opened(tmp_path, pickled, **storages):
+    members = {'best/data.pkl': pickled} | {f'best/data/{k}': v for k, v in storages.items()}
+    path = write_changed(tmp_path / 'best.pt', members, lambda data: data)
+    return checkpoint.Checkpoint(path, zipfile.ZipFile(io.BytesIO(path.read_bytes())))
+
+
+@pytest.mark.parametrize('protocol', [2, 4])
+def test_plain_data_comes_out_as_it_went_in_with_lists_for_tuples(tmp_path, protocol):
+    twice = ['x']
+    saved = {'a': (), 'b': (1,), 'c': (True, False), 'd': (None, 2.5, 'é'), 7: (1, 2, 3, 2**40)}
+    saved |= {'e': [twice, twice], 'f': {'one': -1}, 'g': SimpleNamespace(size=3), (0,): 'dropped'}
+    content = opened(tmp_path, pickle.dumps(saved, protocol)).content
+    record = content.pop('g')
+    assert (record.kind, record['size']) == ('SimpleNamespace', 3)
+    expected = {'a': [], 'b': [1], 'c': [True, False], 'd': [None, 2.5, 'é'], 7: [1, 2, 3, 2**40]}
+    assert content == expected | {'e': [['x'], ['x']], 'f': {'one': -1}}
+    with pytest.raises(ValueError, match='its pickle uses the instruction'):
+        opened(tmp_path, pickle.dumps([1], 0))
+
+
+def test_a_tensor_is_a_view_that_stays_inside_its_storage(tmp_path):
+    file = opened(tmp_path, pickle.dumps(0, 2), w=np.arange(8, dtype='<f2').tobytes())
+
+    def tensor(*view):
+        storage = ['storage', checkpoint.Record('HalfStorage'), 'w']
+        return file.array(checkpoint.Record('_rebuild_tensor_v2', [storage, *view]))
+
+    assert tensor(1, [2, 2], [1, 4]).tolist() == [[1, 5], [2, 6]]
+    for view in [(0, [9], [0]), (0, [1] * 5, [1] * 5), (7, [2], [1]), (0, [True], [1])]:
+        with pytest.raises((ValueError, TypeError), match='tensor|buffer'):
+            tensor(*view)
+
+
+def test_the_converted_model_gives_known_boxes(yolov8n, sample_video):
+    """They are what Ultralytics gives for the video's first frame."""
+    detector = Detector(score_threshold=0.7)
+    boxes = detector(cv2.VideoCapture(str(sample_video)).read()[1])
+    assert boxes.xyxy == pytest.approx(
+        np.array(
+            [
+                [640.4, 240.4, 683.9, 322.8],
+                [253.5, 219.1, 282.3, 308.8],
+                [499.3, 156.9, 530.2, 231.5],
+            ]
+        ),
+        abs=0.3,
+    )
+    assert set(detector.names(boxes.class_ids)) == {'person'} and len(detector.labels) == 80
+    assert boxes.scores == pytest.approx([0.837, 0.832, 0.812], abs=0.005)
+    assert (detector.network.metadata['stride'], detector.network.metadata['imgsz']) == (
+        32,
+        [640] * 2,
+    )
 
 
 def test_a_huge_checkpoint_is_refused_unread(tmp_path):

@@ -1,0 +1,99 @@
+"""What is read of the CPU and of an NVIDIA card, and what a network's session is told."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support.models import Builder, write_mean_colour_model
+
+from mot_ros.core.errors import InputError
+from mot_ros.models import cpu, nvidia, session
+from mot_ros.models.inspection import top_k_class_count
+from mot_ros.models.session import DeviceParams, Network
+
+
+@pytest.mark.parametrize(
+    ('text', 'name', 'has_int8', 'has_bfloat16'),
+    [
+        ('model name\t: Zen 3\nflags\t\t: sse avx2', 'Zen 3', False, False),
+        ('model name\t: Alder Lake\nflags\t\t: sse avx_vnni', 'Alder Lake', True, False),
+        ('model name\t: Zen 4\nflags\t\t: avx512_bf16 avx512_vnni', 'Zen 4', True, True),
+        ('processor\t: 0\nFeatures\t: fp asimddp', 'aarch64', True, False),
+    ],
+)
+def test_the_cpus_name_and_instructions(monkeypatch, text, name, has_int8, has_bfloat16):
+    monkeypatch.setattr(cpu, 'Path', lambda _: SimpleNamespace(read_text=lambda: text))
+    monkeypatch.setattr(cpu, '_cpu_info', cpu._cpu_info.__wrapped__)
+    monkeypatch.setattr(cpu.platform, 'machine', lambda: 'aarch64')
+    found = cpu.cpu_name(), cpu.has_int8_dot_product(), cpu.has_bfloat16()
+    assert found == (name, has_int8, has_bfloat16)
+
+
+@pytest.mark.parametrize(
+    ('answer', 'expected'),
+    [
+        ('GTX 1080, 525.60.11, 6.0', ('1.21,<1.23', 'cudnn-cu12<9.11')),
+        ('RTX 2060, 579.1, 7.5', ('1.21,<1.27',)),
+        ('RTX 2060, 580.65.06, 7.5', ('1.27,<1.33', 'tensorrt-cu13')),
+        ('B200, 570.1, 10.0', ('1.21,<1.23', 'tensorrt-cu12')),
+        ('H100, 570.1, 9.0', ('1.21,<1.27', 'tensorrt-cu12')),
+    ],
+)
+def test_cards_and_drivers_at_the_limits_of_each_build(monkeypatch, tmp_path, answer, expected):
+    (tmp_path / 'nvidia-smi').write_text(f'#!/bin/sh\necho "{answer}"')
+    (tmp_path / 'nvidia-smi').chmod(0o755)
+    monkeypatch.setenv('PATH', str(tmp_path))
+    monkeypatch.setattr(nvidia, 'JETSON_FILE', tmp_path / 'none')
+    monkeypatch.setattr(nvidia.platform, 'machine', lambda: 'x86_64')
+    monkeypatch.setattr(nvidia, 'sys', SimpleNamespace(version_info=(3, 11)))
+    name, driver, capability = answer.split(', ')
+    gpu = nvidia.find_gpu()
+    assert str(gpu) == f'{name}, driver {driver[:3]}, compute capability {capability}'
+    assert all(part in nvidia.remedy(gpu, tensorrt=True) for part in expected)
+    assert 'tensorrt' not in nvidia.remedy(gpu)
+
+
+@pytest.mark.parametrize(
+    ('threads', 'used', 'at_once'), [(0, 8, 1), (1, 1, 8), (3, 3, 2), (9, 9, 1)]
+)
+def test_a_network_runs_as_often_at_once_as_the_cores_allow(
+    colour_model, monkeypatch, threads, used, at_once
+):
+    monkeypatch.setattr(session, 'usable_cores', lambda: 8)
+    monkeypatch.setattr('mot_ros.models.providers.usable_cores', lambda: 8)
+    network = Network(colour_model, DeviceParams('cpu', threads))
+    assert network.threads == network._session.get_session_options().intra_op_num_threads == used
+    assert network._running._free == at_once
+
+
+@pytest.mark.parametrize(
+    ('shape', 'kind', 'said'),
+    [([1, 4, 8, 8], 1, 'takes images'), ([3, 8, 8], 1, 'takes images'), ([1, 3, 8, 8], 2, 'uint8')],
+)
+def test_an_input_that_is_no_float_image_is_refused(tmp_path, shape, kind, said):
+    b = Builder()
+    path = b.save(tmp_path / 'm.onnx', shape, {'out': b.Cast('images', to=1)}, kind=kind)
+    with pytest.raises(InputError, match=said):
+        Network(path, DeviceParams('cpu'))
+
+
+def test_channels_come_last_only_where_that_is_allowed(tmp_path):
+    path = write_mean_colour_model(tmp_path / 'm.onnx', batch=4, channels_last=True)
+    with pytest.raises(InputError, match='export it with one input'):
+        Network(path, DeviceParams('cpu'))
+    network = Network(path, DeviceParams('cpu'), any_order=True)
+    assert (network.batch, network.channels, network.height, network.width) == (4, 3, 32, 16)
+    images = np.ones((1, 3, 32, 16)) * np.reshape([1, 2, 3], (3, 1, 1))
+    assert network(images)[0].tolist() == [[1, 2, 3], *[[0, 0, 0]] * 3]
+
+
+def test_a_detr_is_asked_for_boxes_in_its_inputs_pixels_and_tells_its_classes(tmp_path):
+    b = Builder()
+    b.nodes.append(b.onnx.helper.make_node('TopK', ['images', b._name([1])], ['best', 'places']))
+    outputs = {
+        'sizes': b.Cast('orig_target_sizes', to=1),
+        'query': b.Cast(b.Div('places', 7), to=1),
+    }
+    path = b.save(tmp_path / 'm.onnx', [1, 3, 'h', 'w'], outputs, takes_size=True)
+    assert Network(path, DeviceParams('cpu'))(np.zeros((1, 3, 4, 6)))[0].tolist() == [[6, 4]]
+    assert top_k_class_count(path) == 7
