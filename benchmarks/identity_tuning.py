@@ -26,9 +26,7 @@ from mot_ros.vision.appearance import Embedder
 
 SHIPPED = asdict(ReidTuning())
 # The factor by which a number is raised or lowered. Thresholds lie on narrower scales.
-STEPS = dict.fromkeys(SHIPPED, 1.1) | dict.fromkeys(
-    ['margin', 'coarse_prior', 'max_covered', 'crossing_iou'], 1.3
-)
+STEPS = dict.fromkeys(SHIPPED, 1.1)
 SETUPS = {
     'person-reid': (False, False),
     'person-reid, covered': (False, True),

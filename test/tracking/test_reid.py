@@ -1,7 +1,7 @@
 """Re-identification in the default tracker, on made-up embeddings."""
 
+import gc
 import itertools
-import pickle
 
 import numpy as np
 import pytest
@@ -9,7 +9,8 @@ from support.scenes import box
 
 from mot_ros.core.errors import InputError
 from mot_ros.tracking import Detections, create_tracker
-from mot_ros.tracking.reid.gallery import MAX_IDENTITIES, Gallery
+from mot_ros.tracking.reid import identities
+from mot_ros.tracking.reid.tracklet import Tracklet
 
 RATE = 10
 LOOKS = dict(zip(['ann', 'bob', 'cat', 'dan'], np.eye(16) + 0.2, strict=False))
@@ -120,12 +121,10 @@ def test_where_all_look_alike_nothing_is_done(count):
     assert run(scene, 20, uniforms)[0] == run(scene, 20, use_appearance=False)[0]
 
 
-@pytest.mark.parametrize(
-    ('after', 'is_coarse', 'ids'), [(3, True, 1), (30, True, 2), (30, False, 1)]
-)
-def test_coarse_embeddings_must_agree_closely_after_a_long_absence(after, is_coarse, ids):
-    looks = {'ann': LOOKS['ann'], 'bob': LOOKS['ann'] + 0.4 * np.eye(16)[5]}
-    found = run(coming_back(after, 'bob'), after + 5, looks, told={'coarse_embeddings': is_coarse})
+@pytest.mark.parametrize(('is_coarse', 'ids'), [(True, 2), (False, 1)])
+def test_coarse_embeddings_must_agree_more_closely(is_coarse, ids):
+    looks = {'ann': LOOKS['ann'], 'bob': LOOKS['ann'] + 0.85 * np.eye(16)[5]}
+    found = run(coming_back(30, 'bob'), 35, looks, told={'coarse_embeddings': is_coarse})
     assert found[0]['bob'][-1] == ids
 
 
@@ -145,7 +144,7 @@ def test_few_boxes_are_embedded():
 def test_a_crowd_is_embedded_over_several_frames():
     tracker, asked = create_tracker(use_appearance=True), []
     crowd = Detections([box(50 + 50 * n) for n in range(40)], [0.9] * 40)
-    for _ in range(5):
+    for _ in range(17):
         tracker.update(crowd, embeddings=lambda rows: asked.append(rows) or np.eye(40)[rows])
     assert max(map(len, asked)) == 8 and len(set(np.concatenate(asked))) == 40
 
@@ -164,17 +163,25 @@ def test_ids_are_unique_whatever_the_embeddings_say(seed):
         assert len(set(ids)) == len(ids) and ids.all()
 
 
-def test_the_gallery_has_a_fixed_size_and_drops_the_longest_absent():
-    gallery, rng, sizes = Gallery(), np.random.default_rng(0), set()
-    for track_id in range(1, MAX_IDENTITIES + 20):
-        gallery.pass_time(1.0, np.array([1, track_id]), memory=3600)
-        slot = gallery.enrol(track_id, 'person')
-        for view in np.eye(8)[rng.integers(0, 8, 20)]:
-            gallery.add_view(slot, view)
-        if track_id >= MAX_IDENTITIES:
-            sizes.add(len(pickle.dumps(gallery)))
-    assert len(sizes) == 1
-    assert set(gallery.ids) == {1, *range(21, MAX_IDENTITIES + 20)}
+def test_memory_is_bounded_and_the_longest_absent_are_forgotten(monkeypatch):
+    monkeypatch.setattr(identities, 'MAX_IDENTITIES', 5)
+    tracker, looks, sizes = create_tracker(use_appearance=True, lost_time=0.2), np.eye(40), []
+
+    def visit(who, start):
+        for number in range(10):
+            found = Detections([box(100)], [0.9]) if number < 5 else Detections([], [])
+            views = looks[[who] * len(found)]
+            ids.extend(tracker.update(found, start + number / RATE, embeddings=views).ids)
+        return ids[-1]
+
+    ids = []
+    for who in range(40):
+        assert visit(who, start=who) == who + 1
+        sizes.append(
+            sum(isinstance(thing, Tracklet) for thing in gc.get_objects()) if who % 19 == 1 else 0
+        )
+    assert sizes[39] <= sizes[20]
+    assert (visit(37, start=40), visit(30, start=41)) == (38, 41)
 
 
 def test_a_function_that_returns_the_wrong_shape_is_named():

@@ -1,36 +1,24 @@
-"""Decides which ID each track bears, by comparing its recent views with the gallery."""
+"""Cuts tracks into tracklets where they may have changed their object, and gives them IDs."""
 
-import math
+import itertools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mot_ros.core.types import Array
 from mot_ros.tracking.base import TrackerInput
-from mot_ros.tracking.reid.gallery import Gallery
+from mot_ros.tracking.reid.identities import Identities
+from mot_ros.tracking.reid.tracklet import Looks, Sighting, Tracklet, View
 from mot_ros.tracking.reid.tuning import ReidTuning
-from mot_ros.tracking.reid.views import YOUNG, ViewSampler, look_afresh
+from mot_ros.tracking.reid.views import ViewBudget, sightings
 from mot_ros.tracking.table import TrackTable
 
-_MIN_GALLERY = 3  # views that an identity needs before it is given back or taken away
-_SETTLING_VIEWS = 3  # clean views without a verdict, after which motion is believed
-_PRIOR_PAIRS = 2  # what the assumed stranger distance weighs against the measured ones
-_SHORT_ABSENCE = 15.0  # seconds, within which a newcomer is likely to be whoever has just gone
-_NOISE = 0.02  # distances that differ by less are equal
-
-
-class _Query(NamedTuple):
-    """A track that has just got a view, and what its recent views say about each gallery slot."""
-
-    row: int
-    distances: Array
-    is_same: Array  # near enough to be this identity, unless a known stranger is about as near
-    is_different: Array
+_LONG_GAP = 0.3  # seconds; after it, a track may have picked up another object
 
 
 class Reidentifier:
-    """Works on the tracks' `ids`, and `former_id`, the last one that appearance took away.
+    """Sets the tracks' `ids`, and knows each track by its `serial`, which never changes.
 
     `compatible` tells which classes may share an ID.
     """
@@ -38,11 +26,16 @@ class Reidentifier:
     def __init__(
         self, tuning: ReidTuning, ids: Iterator[int], compatible: Callable[[Array, Array], Array]
     ) -> None:
-        self._tuning, self._ids, self._compatible = tuning, ids, compatible
-        self._sampler, self._gallery = ViewSampler(tuning), Gallery()
+        self._ids, self._identities, self._budget = (
+            ids,
+            Identities(tuning, compatible),
+            ViewBudget(),
+        )
+        self._now, self._serials = 0.0, itertools.count()
+        self._current: dict[int, Tracklet] = {}  # by serial
 
     def columns(self, count: int) -> dict[str, Any]:
-        return self._sampler.columns(count) | {'former_id': np.zeros(count, np.int64)}
+        return {'serial': np.fromiter(self._serials, np.int64, count)}
 
     def step(
         self,
@@ -53,104 +46,71 @@ class Reidentifier:
         period: float,
         memory: float,
     ) -> None:
-        """Give each of the tracks `rows`, which are about to be reported, its ID."""
-        gallery = self._gallery
-        gallery.pass_time(abs(frame.step.seconds), tracks.ids[rows], memory)
-        viewed = self._sampler.sample(tracks, rows, frame, occluders, period)
-        queries = [self._query(tracks, row, frame.coarse_embeddings) for row in viewed]
-        # All wrong IDs are taken away first, so that two tracks can swap theirs in one frame.
-        verified_ids = tracks.ids[rows[~tracks.unverified[rows]]]
-        for query in queries:
-            if tracks.unverified[query.row]:
-                self._verify(tracks, query, verified_ids)
-        for query in sorted(queries, key=lambda query: query.distances.min()):
-            self._recognise(tracks, query, tracks.ids[rows])
-        for row in rows[tracks.tentative[rows]]:
-            tracks.ids[row] = next(self._ids)
-        self._remember(tracks, rows, queries)
+        """The tracks `rows` are about to be reported. A lost track may lose its ID to one."""
+        self._now += abs(frame.step.seconds)
+        seen = sightings(tracks, rows, frame, occluders, self._now)
+        tracks.ids[:] = self._identify(tracks.serial.tolist(), seen, frame, period, memory)
 
-    def _query(self, tracks: TrackTable, row: int, is_coarse: bool) -> _Query:
-        """Compare the track with every identity, on the scale of this scene's stranger distance."""
-        tuning, gallery, views = self._tuning, self._gallery, tracks.views[row]
-        measured = gallery.stranger_distances(tracks.class_ids[row])
-        scale, margin = _median(measured, tuning.prior), tuning.margin / math.sqrt(len(views))
+    def _identify(
+        self,
+        serials: list[int],
+        seen: list[Sighting],
+        frame: TrackerInput,
+        period: float,
+        memory: float,
+    ) -> list[int]:
+        identities, before = self._identities, self._current
+        identities.evidence.is_coarse = frame.coarse_embeddings
+        identities.forget(self._now - memory, set(before.values()))
+        self._current = dict(before)
+        # Without an image there is nothing to ask, so motion is believed.
+        longest_gap = period + _LONG_GAP if frame.embed else np.inf
+        for sighting in seen:
+            self._follow(sighting, longest_gap)
+        viewed = self._view(seen, frame.embed) if frame.embed else []
+        in_view = [self._current[sighting.track] for sighting in seen]
+        changed = [
+            t for t in in_view if t.last.track in viewed or t is not before.get(t.last.track)
+        ]
+        if changed:
+            identities.revise(changed, set(in_view))
+        self._current = {s: t for s in serials if (t := self._current.get(s)) in identities.ends}
+        return [self._id_of(serial) for serial in serials]
 
-        same = np.full(len(gallery.ids), (tuning.same - margin) * scale)
-        if is_coarse:
-            cautious_scale = _median(measured, tuning.coarse_prior)
-            same[gallery.absent_for >= _SHORT_ABSENCE] = (tuning.same - margin) * cautious_scale
-            same *= tuning.coarse_factor
-        # Motion speaks for the ID that the track has just lost, so less is asked of its appearance.
-        if tracks.view_count[row] <= _SETTLING_VIEWS:
-            same[gallery.ids == tracks.former_id[row]] = tuning.after_occlusion * scale
+    def _follow(self, sighting: Sighting, longest_gap: float) -> None:
+        """Extend the track's tracklet, or begin another after a gap or a crossing."""
+        tracklet = self._current.get(sighting.track)
+        if not tracklet or sighting.time - tracklet.last.time > longest_gap:
+            tracklet = self._identities.begin(sighting, tracklet)
+        elif tracklet.last.is_crossing and not sighting.is_crossing and tracklet.looks:
+            tracklet = self._identities.begin(tracklet.last, tracklet)
+        self._current[sighting.track], tracklet.last = tracklet, sighting
 
-        different = tuning.after_occlusion if tracks.was_hidden[row] else tuning.different + margin
-        # Where all look alike, an object's own views are as far apart as those of strangers.
-        different *= max(scale, tuning.prior)
+    def _view(self, seen: list[Sighting], embed: Callable[[Array], Array]) -> list[int]:
+        """Learn the views that are due, and return their tracks' serials."""
+        in_view = [self._current[sighting.track] for sighting in seen]
+        chosen, evidence = self._budget.choose(in_view), self._identities.evidence
+        embeddings = embed(np.array([t.last.detection for t in chosen])) if chosen else ()
+        for tracklet, embedding in zip(chosen, embeddings, strict=True):
+            now = tracklet.last
+            new = Looks([View(embedding, now.is_clean, now.time)] if embedding.any() else [])
+            # It is either a new side or a new object, so it is kept apart while that is open.
+            if tracklet.looks.clean_count and evidence.of_looks(new, tracklet.looks) < 0:
+                self._current[now.track] = tracklet = self._identities.begin(now, tracklet)
+            tracklet.looks, tracklet.viewed_at = tracklet.looks.adding(new.views), now.time
+            if new.clean_count:
+                others = [self._current[s.track] for s in seen if s.track != now.track]
+                tracklet.meet(others)
+                evidence.stranger_distances.extend(
+                    new.distance(other.looks)
+                    for other in others
+                    if other.looks.clean_count > 1 and other.last.class_id == now.class_id
+                )
+        return [tracklet.last.track for tracklet in chosen]
 
-        distances, is_known = gallery.distances(views.mean()), gallery.view_counts >= _MIN_GALLERY
-        is_same, is_different = is_known & (distances < same), is_known & (distances > different)
-        return _Query(row, distances, is_same, is_different)
-
-    def _verify(self, tracks: TrackTable, query: _Query, verified_ids: Array) -> None:
-        """Take the ID from a track that may have changed its object, if its views say it has."""
-        row, gallery, distances = query.row, self._gallery, query.distances
-        slot, views = gallery.slot_of(tracks.ids[row]), tracks.views[row]
-        if slot is not None and gallery.view_counts[slot] >= _MIN_GALLERY:
-            # It can have swapped only with an identity that no other track is known to be.
-            rivals = gallery.seen_together[slot] & ~np.isin(gallery.ids, verified_ids)
-            nearest = distances[rivals].min(initial=np.inf)
-            is_clear = views.are_clean and not tracks.crossing[row]
-            is_stranger = query.is_different[slot] and (is_clear or tracks.was_hidden[row])
-            is_swapped = is_clear and query.is_same[rivals].any() and not query.is_same[slot]
-            is_own = query.is_same[slot] and self._beats(distances[slot], nearest)
-            if is_stranger or (is_swapped and self._beats(nearest, distances[slot])):
-                tracks.former_id[row], tracks.ids[row] = tracks.ids[row], 0
-                look_afresh(tracks, row)
-            elif not is_own and not (views.are_clean and len(views) >= _SETTLING_VIEWS):
-                return
-        tracks.unverified[row] = tracks.was_hidden[row] = False
-
-    def _recognise(self, tracks: TrackTable, query: _Query, present_ids: Array) -> None:
-        """Give a young track the ID of an absent identity, if it is clearly that one."""
-        row, gallery, distances = query.row, self._gallery, query.distances
-        own_id, own_slot = tracks.ids[row], gallery.slot_of(tracks.ids[row])
-        strangers = np.isin(gallery.ids, present_ids[present_ids > 0])
-        if own_slot is not None:
-            if gallery.age[own_slot] > YOUNG:
-                return
-            strangers |= gallery.seen_together[own_slot]
-        # IDs only count up, so the lower of two is the one that a subscriber has known for longer.
-        is_older = (gallery.ids > 0) & (gallery.ids < (own_id or np.inf))
-        slots = (query.is_same & is_older & ~strangers).nonzero()[0]
-        own_class = np.full(len(slots), tracks.class_ids[row], object)
-        slots = slots[self._compatible(gallery.class_ids[slots], own_class)]
-        for slot in slots[np.argsort(distances[slots])]:
-            # Another absent identity is no rival unless it is known to differ: it may be the same.
-            rivals = (strangers | gallery.seen_together[slot]) & (gallery.ids != own_id)
-            if self._beats(distances[slot], distances[rivals].min(initial=np.inf)):
-                tracks.ids[tracks.ids == gallery.ids[slot]] = 0  # a lost track may still bear it
-                tracks.ids[row], gallery.absent_for[slot] = gallery.ids[slot], 0
-                tracks.unverified[row] = False
-                if own_slot is not None:
-                    gallery.merge(own_slot, into=slot)
-                return
-
-    def _beats(self, distance: float, other: float) -> bool:
-        return distance + _NOISE < self._tuning.ratio * other
-
-    def _remember(self, tracks: TrackTable, rows: Array, queries: list[_Query]) -> None:
-        """Learn from the tracks whose IDs are not in doubt."""
-        gallery = self._gallery
-        gallery.mark_seen_together(tracks.ids[rows[~tracks.unverified[rows]]])
-        for row, distances, *_ in queries:
-            slot, views = gallery.enrol(tracks.ids[row], tracks.class_ids[row]), tracks.views[row]
-            if views.are_clean and not tracks.unverified[row]:
-                gallery.learn_strangers(slot, distances)
-                gallery.add_view(slot, views.embeddings[-1])
-            tracks.view_count[row] = gallery.view_counts[slot]
-
-
-def _median(measured: Array, prior: float) -> float:
-    """The stranger distance. The prior decides it until a few pairs have been measured."""
-    return float(np.median(np.append(measured, [prior] * _PRIOR_PAIRS)))
+    def _id_of(self, serial: int) -> int:
+        if serial not in self._current:
+            return 0
+        first = self._current[serial].chain()[0]
+        first.id = first.id or next(self._ids)
+        return first.id

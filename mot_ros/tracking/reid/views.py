@@ -1,132 +1,65 @@
-"""Chooses the few boxes that are worth embedding: those that can teach or decide something.
-
-A *view* is the embedding of one box. It is *clean* if the box shows all of its object and little
-else. Only clean views are remembered, but any view may decide while there is no better one.
-"""
-
-from dataclasses import dataclass, field
-from typing import Any
+"""Chooses the few boxes that are worth embedding: those that can teach or decide something."""
 
 import numpy as np
 
 from mot_ros.core.boxes import area, overlaps
 from mot_ros.core.types import Array
 from mot_ros.tracking.base import TrackerInput
-from mot_ros.tracking.reid.tuning import ReidTuning
+from mot_ros.tracking.reid.tracklet import Sighting, Tracklet
 from mot_ros.tracking.table import TrackTable
 
-YOUNG = 30.0  # seconds in view, for which a track may still turn out to be someone known
-
-# Seconds between two views: while a question is open, of a young track, and of an older one.
-_URGENT_PERIOD, _YOUNG_PERIOD, _OLD_PERIOD = 0.2, 0.6, 2.0
-_URGENT_VIEWS = 4
-_MAX_RECENT_VIEWS = 12
-_MAX_VIEWS_A_FRAME = 8  # so that a crowd does not hold up a frame
-_LONG_GAP = 0.3  # seconds; after it, a track may have picked up another object
+# Which boxes show their object well.
+_MIN_CONFIDENCE = 0.55
+_MAX_COVERED = 0.2  # the share of a box that a nearer one may hide
 _BORDER = 3.0  # pixels
 _ENTERING_GROWTH = 0.3  # of its height a second, for a box at the top or bottom of the picture
+_CROSSING_IOU = 0.1  # tracks that overlap more may swap their objects
+
+# These bound the work. Seconds between two views: at first, of a young track, and of an older one.
+_URGENT_PERIOD, _YOUNG_PERIOD, _OLD_PERIOD = 0.2, 0.6, 2.0
+_URGENT_VIEWS = 4
+_YOUNG = 30.0  # seconds
+_MEAN_VIEWS, _MAX_VIEWS = 2, 8  # in a frame
 
 
-@dataclass
-class RecentViews:
-    """A track's latest views, since it last may have changed its object."""
+class ViewBudget:
+    """Calm frames save up views for busy ones, so that a crowd does not hold the tracker up."""
 
-    embeddings: list[Array] = field(default_factory=list)
-    are_clean: bool = False
+    def __init__(self) -> None:
+        self._saved = _MAX_VIEWS
 
-    def __len__(self) -> int:
-        return len(self.embeddings)
-
-    def add(self, embedding: Array, is_clean: bool) -> None:
-        if is_clean != self.are_clean:
-            self.embeddings, self.are_clean = [], is_clean
-        self.embeddings = [*self.embeddings, embedding][-_MAX_RECENT_VIEWS:]
-
-    def mean(self) -> Array:
-        total = np.sum(self.embeddings, axis=0)
-        return total / max(np.linalg.norm(total), 1e-9)
+    def choose(self, in_view: list[Tracklet]) -> list[Tracklet]:
+        """Those whose next view is due, the most overdue first."""
+        self._saved = min(self._saved + _MEAN_VIEWS, _MAX_VIEWS)
+        due = [tracklet for tracklet in in_view if _lateness(tracklet) >= 1]
+        chosen = sorted(due, key=_lateness, reverse=True)[: self._saved]
+        self._saved -= len(chosen)
+        return chosen
 
 
-class ViewSampler:
-    """Works on these columns of the tracks.
-
-    - `views`: the track's `RecentViews`.
-    - `view_count`: how many views the gallery has of its identity.
-    - `since_view`, `since_report`: seconds.
-    - `crossing`: whether its box overlaps another.
-    - `unverified`: whether it has crossed another or been hidden since a view last bore out its ID.
-    - `was_hidden`: whether it is unverified because it has been hidden.
-    """
-
-    def __init__(self, tuning: ReidTuning) -> None:
-        self._tuning = tuning
-
-    def columns(self, count: int) -> dict[str, Any]:
-        views = np.empty(count, object)
-        for row in range(count):
-            views[row] = RecentViews()
-        flags = {name: np.zeros(count, bool) for name in ('crossing', 'unverified', 'was_hidden')}
-        times = {'since_view': np.full(count, np.inf), 'since_report': np.zeros(count)}
-        return {'views': views, 'view_count': np.zeros(count), **flags, **times}
-
-    def sample(
-        self, tracks: TrackTable, rows: Array, frame: TrackerInput, occluders: Array, period: float
-    ) -> Array:
-        """Add a view to those of the reported tracks `rows` that need one, and return them.
-
-        `occluders` marks the detections that may hide others.
-        """
-        covered, iou = _occlusion(frame.xyxy, tracks.detection[rows], occluders)
-        self._mark_doubts(tracks, rows, iou, abs(frame.step.seconds), period)
-        if frame.embed is None:
-            return rows[:0]
-        is_clean = (covered < self._tuning.max_covered) & ~_is_cut(tracks, rows, frame)
-        is_clean &= tracks.confidence[rows] >= self._tuning.min_confidence
-        chosen = _choose(tracks, rows, is_clean)
-        if not len(chosen):
-            return chosen
-        rows, is_clean = rows[chosen], is_clean[chosen]
-        embeddings = frame.embed(tracks.detection[rows])
-        tracks.since_view[rows] = 0
-        known = embeddings.any(axis=1).nonzero()[0]
-        for index in known:
-            tracks.views[rows[index]].add(embeddings[index], is_clean[index])
-        return rows[known]
-
-    def _mark_doubts(
-        self, tracks: TrackTable, rows: Array, iou: Array, seconds: float, period: float
-    ) -> None:
-        """Mark the tracks that may have changed their object, and drop their recent views."""
-        tracks.since_view += seconds
-        tracks.since_report += seconds
-        returned = tracks.confirmed[rows] & (tracks.since_report[rows] > period + _LONG_GAP)
-        crossing = iou > self._tuning.crossing_iou
-        for row in rows[crossing != tracks.crossing[rows]]:
-            tracks.views[row] = RecentViews()
-        for row in rows[returned]:
-            look_afresh(tracks, row)
-        tracks.was_hidden[rows] |= returned
-        tracks.unverified[rows] |= returned | crossing
-        tracks.crossing[rows], tracks.since_report[rows] = crossing, 0
+def _lateness(tracklet: Tracklet) -> float:
+    """The time since its last view, in the periods at which it should get one."""
+    now, looks = tracklet.last, tracklet.looks
+    if not now.is_clean and (looks.clean_count or len(looks) >= _URGENT_VIEWS):
+        return 0.0
+    period = _YOUNG_PERIOD if now.age < _YOUNG else _OLD_PERIOD
+    if looks.clean_count < _URGENT_VIEWS:
+        period = _URGENT_PERIOD
+    return (now.time - tracklet.viewed_at + 1e-3) / period
 
 
-def look_afresh(tracks: TrackTable, row: int) -> None:
-    """Drop the track's recent views, and take the next one as soon as possible."""
-    tracks.views[row], tracks.since_view[row] = RecentViews(), np.inf
-
-
-def _choose(tracks: TrackTable, rows: Array, is_clean: Array) -> Array:
-    """The indices into `rows` of the tracks whose next view is due, the most overdue first."""
-    counts = np.array([len(views) for views in tracks.views[rows]], int)
-    has_clean = np.array([views.are_clean for views in tracks.views[rows]], bool)
-    counts[is_clean & ~has_clean] = 0
-    # Two tracks that still overlap show each other, so their question waits until they have parted.
-    in_doubt = tracks.was_hidden[rows] | (tracks.unverified[rows] & ~tracks.crossing[rows])
-    urgent = (in_doubt | (tracks.view_count[rows] < _URGENT_VIEWS)) & (counts < _URGENT_VIEWS)
-    period = np.where(tracks.age[rows] < YOUNG, _YOUNG_PERIOD, _OLD_PERIOD)
-    lateness = (tracks.since_view[rows] + 1e-3) / np.where(urgent, _URGENT_PERIOD, period)
-    due = ((lateness >= 1) & (is_clean | (urgent & ~has_clean))).nonzero()[0]
-    return due[np.argsort(-lateness[due], kind='stable')][:_MAX_VIEWS_A_FRAME]
+def sightings(
+    tracks: TrackTable, rows: Array, frame: TrackerInput, occluders: Array, time: float
+) -> list[Sighting]:
+    """Those of the tracks `rows`. `occluders` marks the detections that may hide others."""
+    detections = tracks.detection[rows]
+    covered, iou = _occlusion(frame.xyxy, detections, occluders)
+    is_clean = (covered < _MAX_COVERED) & ~_is_cut(tracks, rows, frame)
+    is_clean &= tracks.confidence[rows] >= _MIN_CONFIDENCE
+    of_tracks = tracks.serial[rows], tracks.age[rows], tracks.class_ids[rows]
+    of_boxes = detections, frame.xyxy[detections], is_clean, iou > _CROSSING_IOU
+    columns = (column.tolist() for column in (*of_tracks, *of_boxes))
+    return [Sighting(time, *values) for values in zip(*columns, strict=True)]
 
 
 def _occlusion(xyxy: Array, columns: Array, occluders: Array) -> tuple[Array, Array]:

@@ -1,0 +1,143 @@
+"""Links tracklets into chains, one for each identity. A chain's latest links stay open."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from mot_ros.core.boxes import Pairs
+from mot_ros.core.types import Array
+from mot_ros.tracking.matching import assign
+from mot_ros.tracking.reid.evidence import Evidence
+from mot_ros.tracking.reid.tracklet import Looks, Sighting, Tracklet
+from mot_ros.tracking.reid.tuning import ReidTuning
+
+MAX_IDENTITIES = 256
+_MAX_CHAIN = 3  # tracklets; past that, the surest link is closed for good
+_CANDIDATES = 8  # the most similar tracklets, whose chains are weighed
+_LEAST_ODDS = 0.01
+
+
+class Identities:
+    """`compatible` tells which classes may share an ID."""
+
+    def __init__(self, tuning: ReidTuning, compatible: Callable[[Array, Array], Array]) -> None:
+        self._tuning, self._compatible, self.evidence = tuning, compatible, Evidence(tuning)
+        self._numbers = itertools.count()
+        self._tracklets: list[Tracklet] = []
+        self.ends: dict[Tracklet, list[Tracklet]] = {}  # each chain, by its last tracklet
+
+    def begin(self, first: Sighting, previous: Tracklet | None) -> Tracklet:
+        """A new tracklet. `revise` then decides whether it does continue `previous`."""
+        tracklet = Tracklet(next(self._numbers), first, first, previous)
+        self._tracklets.append(tracklet)
+        self.ends[tracklet] = [*(self.ends.pop(previous) if previous else ()), tracklet]
+        return tracklet
+
+    def revise(self, changed: list[Tracklet], in_view: Collection[Tracklet]) -> None:
+        """Weigh the open links of these tracklets' chains again, and let all links compete."""
+        for tracklet in changed:
+            chain = tracklet.chain()
+            for index, link in enumerate(chain):
+                link.odds = self._weigh(chain[index:], in_view)
+        self._link()
+        for chain in self.ends.values():
+            while len(chain) > _MAX_CHAIN:
+                earlier, later = max(itertools.pairwise(chain[:-1]), key=lambda p: p[1].odds[p[0]])
+                later.absorb(earlier)
+                chain.remove(earlier)
+                self._drop(earlier)
+
+    def forget(self, before: float, tracked: Collection[Tracklet]) -> None:
+        """Forget those last seen `before` that time, and the longest absent if there are many."""
+        absent = sorted((e for e in self.ends if e not in tracked), key=lambda end: end.last.time)
+        for end in absent:
+            if end.last.time >= before and len(self.ends) <= MAX_IDENTITIES:
+                return
+            for tracklet in self.ends.pop(end):
+                self._drop(tracklet)
+
+    def _weigh(self, tail: list[Tracklet], in_view: Collection[Tracklet]) -> dict[Tracklet, float]:
+        """The odds that a chain's `tail` continues each earlier tracklet, where they are over 0."""
+        first, looks, odds = tail[0], _looks_of(tail), {}
+        similar = self._most_similar(looks, tail)
+        rivals = {t: looks.distance(t.looks) for t in similar if t.looks.clean_count > 1}
+        candidates = first.chain()[:-1]
+        if looks.clean_count:  # a poor view may keep an ID, but never claims one
+            candidates += [
+                t for chain in self.ends.values() if not similar.isdisjoint(chain) for t in chain
+            ]
+        for earlier in dict.fromkeys(candidates):
+            if earlier in in_view or earlier.number >= first.number:
+                continue
+            head = earlier.chain()
+            known = _looks_of(head)
+            if known.clean_until >= looks.clean_since or not self._may_share_id(earlier, first):
+                continue
+            both = {*head, *tail}
+            rival = min(
+                (
+                    d
+                    for t, d in rivals.items()
+                    if t not in both and not t.strangers.isdisjoint(both)
+                ),
+                default=math.inf,
+            )
+            total = self.evidence.of_motion(earlier.last, first.first)
+            total += self.evidence.of_looks(looks, known, rival)
+            if earlier is not first.previous or not first.odds:
+                total -= self._tuning.margin
+            if earlier.last is first.first:  # an unbroken track's ID yields only to a better claim
+                total = max(total, _LEAST_ODDS)
+            if total > 0:
+                odds[earlier] = total
+        return odds
+
+    def _most_similar(self, looks: Looks, own: list[Tracklet]) -> set[Tracklet]:
+        others = [t for t in self._tracklets if t.looks.views and t not in own]
+        if not looks or not others:
+            return set()
+        totals = np.array([tracklet.looks.total for tracklet in others])
+        similarities = totals @ looks.total / (np.linalg.norm(totals, axis=1) + 1e-9)
+        return {others[index] for index in np.argsort(-similarities)[:_CANDIDATES]}
+
+    def _may_share_id(self, earlier: Tracklet, later: Tracklet) -> bool:
+        end, start = earlier.last, later.last
+        if end.class_id == start.class_id or end.track == later.first.track:
+            return True
+        return bool(self._compatible(*np.array([[end.class_id], [start.class_id]], object))[0])
+
+    def _link(self) -> None:
+        """Choose the links of the greatest total odds. Each tracklet has at most one each way."""
+        tracklets, index = self._tracklets, {t: i for i, t in enumerate(self._tracklets)}
+        links = [
+            (index[t], index[earlier], odds)
+            for t in tracklets
+            for earlier, odds in t.odds.items()
+            if earlier in index
+        ]
+        for tracklet in tracklets:
+            tracklet.previous = None
+        if links:
+            rows, columns, gains = map(np.array, zip(*links, strict=True))
+            for row, column in zip(
+                *assign(Pairs(rows, columns), gains, (len(index),) * 2), strict=True
+            ):
+                tracklets[row].previous = tracklets[column]
+        continued = {tracklet.previous for tracklet in tracklets}
+        self.ends = {t: t.chain() for t in tracklets if t not in continued}
+
+    def _drop(self, tracklet: Tracklet) -> None:
+        self._tracklets.remove(tracklet)
+        for stranger in tracklet.strangers:
+            stranger.strangers.discard(tracklet)
+        # Stale odds may still name it, and must not keep all its past alive.
+        tracklet.previous, tracklet.odds, tracklet.strangers = None, {}, set()
+        tracklet.looks = Looks([])
+
+
+def _looks_of(tracklets: list[Tracklet]) -> Looks:
+    if len(tracklets) == 1:
+        return tracklets[0].looks
+    return Looks([view for tracklet in tracklets for view in tracklet.looks.views])
