@@ -6,6 +6,8 @@ import ast
 import logging
 import tempfile
 import threading
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -15,13 +17,14 @@ import numpy as np
 from mot_ros.core.errors import InputError, one_line
 from mot_ros.core.types import Array
 from mot_ros.models.cpu import usable_cores
-from mot_ros.models.devices import CPU, CUDA, DeviceParams
+from mot_ros.models.devices import CPU, CUDA, OPENVINO, DeviceParams, import_runtime
 from mot_ros.models.fair_semaphore import FairSemaphore
 from mot_ros.models.inspection import has_dinov3, is_quantized, top_k_class_count
 from mot_ros.models.providers import open_session, provider_options, remedy
 
 __all__ = ['DeviceParams', 'Network', 'provider_options']
 
+_COMPILED_SHAPES = 3
 _DTYPES = {'tensor(float)': np.float32, 'tensor(float16)': np.float16}
 _SIZE_DTYPES = {'tensor(int64)': np.int64, 'tensor(int32)': np.int32, **_DTYPES}
 
@@ -51,6 +54,8 @@ class Network:
         self.name = name or str(path)
         self.path, self.params = path, params
         self._session = open_session(path, params, self.name, float16)
+        self._float16, self._written = float16, path.stat().st_mtime_ns
+        self._by_shape: dict[tuple[int, ...], Any] = {}
         self.provider: str = self._session.get_providers()[0]
         self.precision = (
             'int8' if is_quantized(path) else params.float_precision(self.provider, float16)
@@ -115,6 +120,22 @@ class Network:
             )
         return network
 
+    def compile_for(self, height: int, width: int) -> None:
+        """OpenVINO is a tenth faster if it knows the input's size. A few sizes get that."""
+        shape = self.batch or 1, self.channels, height, width
+        is_open = self.provider == OPENVINO and not (self.height and self.width)
+        if not is_open or shape in self._by_shape or len(self._by_shape) >= _COMPILED_SHAPES:
+            return
+        self._by_shape[shape] = self._session
+        if import_runtime().__version__.startswith('1.23.'):  # gets some fixed-size graphs wrong
+            return
+        sizes = str(list(shape)).replace(' ', '')
+        options = *self.params.provider_options, f'reshape_input={self.input_name}{sizes}'
+        with suppress(InputError, OSError):
+            if self.path.stat().st_mtime_ns == self._written:  # or it holds another model by now
+                params = replace(self.params, provider_options=options)
+                self._by_shape[shape] = open_session(self.path, params, self.name, self._float16)
+
     def feed(self, images: Array) -> dict[str, Array]:
         """The model's inputs for these images. A fixed batch is filled up with blank ones."""
         if self.batch and len(images) < self.batch:
@@ -124,9 +145,10 @@ class Network:
 
     def __call__(self, images: Array) -> list[Array]:
         feed = self.feed(images)
+        session = self._by_shape.get(feed[self.input_name].shape, self._session)
         try:
             with self._running:
-                return self._session.run(None, feed)
+                return session.run(None, feed)
         except Exception as error:  # ONNX Runtime's errors share no base class
             cause = one_line(error)
         if self.provider != CPU and self.params.device == 'auto':

@@ -29,9 +29,20 @@ def test_it_finds_what_the_cpu_finds_in_images_of_any_shape(openvino, tmp_path):
     model = write_colour_model(tmp_path / 'm.onnx', size=None)
     ours, plain = (Detector(model, device=device) for device in ('openvino', 'cpu'))
     assert (ours.network.provider, ours.precision) == (OPENVINO, 'float32')
-    for image in (draw(), draw(size=(240, 900))):
+    for image in (draw(size=(240, width)) for width in (320, 900, 500, 400, 320)):
         assert ours.network_input(image).shape == plain.network_input(image).shape
         assert len(ours(image)) == 3 and ours(image).xyxy == pytest.approx(plain(image).xyxy)
+
+
+def test_a_few_sizes_are_compiled_for_but_never_from_a_changed_file(openvino, tmp_path):
+    model = write_colour_model(tmp_path / 'm.onnx', size=None)
+    detector = Detector(model, device='openvino')
+    write_colour_model(model, size=None, classes=1)
+    for width in (900, 500, 400):
+        assert len(detector(draw(size=(240, width)))) == 3
+    network = detector.network
+    is_compiled = [session is not network._session for session in network._by_shape.values()]
+    assert is_compiled == [not import_runtime().__version__.startswith('1.23.'), False, False]
 
 
 def test_it_embeds_batches_of_any_size(openvino, tmp_path):

@@ -225,9 +225,10 @@ class Detector:
         return self.network.height or side(height), self.network.width or side(width)
 
     def _infer(self, batch: Array) -> Output:
+        size = batch.shape[2], batch.shape[3]
+        self.network.compile_for(*size)
         outputs = zip(self.network.output_names, self.network(batch), strict=True)
         arrays = {name: np.asarray(np.atleast_1d(array)[0], np.float32) for name, array in outputs}
-        size = batch.shape[2], batch.shape[3]
         return Output(arrays, size, self.network.metadata, self.network.takes_size)
 
 
