@@ -126,6 +126,12 @@ def test_the_converted_model_gives_known_boxes(yolov8n, sample_video):
     )
 
 
+def test_the_converted_model_declares_its_shapes(yolov8n):
+    session = Network(find_model(str(yolov8n)), DeviceParams('cpu'))._session
+    shapes = [entry.shape for entry in (*session.get_inputs(), *session.get_outputs())]
+    assert shapes == [[1, 3, 'height', 'width'], [1, 84, 'cells']]
+
+
 def test_a_huge_checkpoint_is_refused_unread(tmp_path):
     with open(tmp_path / 'huge.pt', 'wb') as file:
         file.truncate(MAX_CHECKPOINT_BYTES + 1)
