@@ -123,7 +123,7 @@ def test_where_all_look_alike_nothing_is_done(count):
 
 @pytest.mark.parametrize(('is_coarse', 'ids'), [(True, 2), (False, 1)])
 def test_coarse_embeddings_must_agree_more_closely(is_coarse, ids):
-    looks = {'ann': LOOKS['ann'], 'bob': LOOKS['ann'] + 0.85 * np.eye(16)[5]}
+    looks = {'ann': LOOKS['ann'], 'bob': LOOKS['ann'] + 1.1 * np.eye(16)[5]}
     found = run(coming_back(30, 'bob'), 35, looks, told={'coarse_embeddings': is_coarse})
     assert found[0]['bob'][-1] == ids
 
