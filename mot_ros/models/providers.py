@@ -31,7 +31,7 @@ _LOG_CLUTTER = (
 log = logging.getLogger(__name__)
 
 
-def open_session(path: Path, params: DeviceParams, name: str, float16: bool = False) -> Any:
+def open_session(path: Path, params: DeviceParams, name: str, float16: bool) -> Any:
     """Only with `device` auto may the session be on the CPU in place of the wanted provider."""
     wanted = params.wanted_provider
     is_installed = wanted in import_runtime().get_available_providers()
@@ -158,4 +158,4 @@ def _complaints_of(start: Callable[[], Any]) -> str:
             os.dup2(standard_error, 2)
             os.close(standard_error)
         said.seek(0)
-        return ' '.join(re.sub('|'.join(_LOG_CLUTTER), '', said.read()).split())[:1000].rstrip('.')
+        return ' '.join(re.sub('|'.join(_LOG_CLUTTER), '', said.read()).split())[:500].rstrip('.')

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_CHECKPOINT_BYTES
-from mot_ros.models import checkpoint, yolov8
+from mot_ros.models import checkpoint, store, yolov8
 from mot_ros.models.session import DeviceParams, Network
 from mot_ros.models.store import find_model
 from mot_ros.vision import Detector
@@ -42,12 +42,15 @@ def test_the_graph_equals_the_export_of_ultralytics(yolov8n, shared):
     assert np.allclose(ours[:, 4:], theirs[:, 4:], atol=1e-4)
 
 
-def test_conversions_are_cached_by_content_and_mended(yolov8n, tmp_path, monkeypatch):
+def test_conversions_are_cached_by_content_and_mended(yolov8n, tmp_path, monkeypatch, caplog):
+    caplog.set_level('INFO', 'mot_ros')
+    monkeypatch.setattr(store.log, 'handlers', [caplog.handler])
     monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path / 'cache'))
     (copy := tmp_path / 'mein Modell é.pt').write_bytes(yolov8n.read_bytes())
     converted = find_model(str(yolov8n))
     inode, content = converted.stat().st_ino, converted.read_bytes()
     assert find_model(str(copy)).stat().st_ino == inode
+    assert 'converting yolov8n.pt' in caplog.text and 'Modell' not in caplog.text
     converted.write_bytes(content[:1000])
     assert find_model(str(copy)).read_bytes() == content
 

@@ -15,7 +15,14 @@ from support.models import write_colour_model, write_mean_colour_model
 from support.pictures import draw
 
 from mot_ros.core.errors import InputError
-from mot_ros.models.downloads import NAMED_MODELS, NAMED_REID_MODELS, Download, from_url, from_wheel
+from mot_ros.models.downloads import (
+    NAMED_MODELS,
+    NAMED_REID_MODELS,
+    Download,
+    cache_folder,
+    from_url,
+    from_wheel,
+)
 from mot_ros.vision import Detector
 from mot_ros.vision.appearance import Embedder
 
@@ -101,6 +108,22 @@ def test_a_file_comes_out_of_a_wheel(server, monkeypatch):
     assert (
         download(pip=from_wheel('holder==1.0', 'holder/model.pt')).fetch().read_bytes() == WEIGHTS
     )
+    with pytest.raises(
+        InputError, match=r'\(pip: ERROR: No matching distribution found for holder'
+    ):
+        replace(download(pip=from_wheel('holder==2.0')), filename='other').fetch()
+
+
+def test_the_cache_is_the_users_unless_a_variable_moves_it(monkeypatch):
+    monkeypatch.setenv('HOME', '/home/robot')
+    for own, xdg, folder in [
+        ('', '', '/home/robot/.cache/mot_ros'),
+        ('', '/xdg', '/xdg/mot_ros'),
+        ('~/models', '/xdg', '/home/robot/models'),
+    ]:
+        monkeypatch.setenv('MOT_ROS_CACHE', own)
+        monkeypatch.setenv('XDG_CACHE_HOME', xdg)
+        assert cache_folder() == Path(folder)
 
 
 def test_the_default_model_comes_from_pypi_first():

@@ -77,6 +77,21 @@ def test_an_input_that_is_no_float_image_is_refused(tmp_path, shape, kind, said)
         Network(path, DeviceParams('cpu'))
 
 
+@pytest.mark.parametrize(('metadata', 'channels'), [({}, 3), ({'channels': 1}, 1)])
+def test_open_channels_are_read_from_the_metadata(tmp_path, metadata, channels):
+    b = Builder()
+    path = b.save(tmp_path / 'm.onnx', [1, 'c', 8, 8], {'out': b.Neg('images')}, metadata)
+    assert Network(path, DeviceParams('cpu')).channels == channels
+
+
+def test_a_model_without_an_input_is_refused(tmp_path):
+    b = Builder()
+    model = b.onnx.load(b.save(tmp_path / 'm.onnx', [1], {'out': b.Neg([1.0])}))
+    del model.graph.input[:]
+    with pytest.raises(InputError, match='takes no image'):
+        Network.in_memory(model.SerializeToString(), DeviceParams('cpu'))
+
+
 def test_channels_come_last_only_where_that_is_allowed(tmp_path):
     path = write_mean_colour_model(tmp_path / 'm.onnx', batch=4, channels_last=True)
     with pytest.raises(InputError, match='export it with one input'):

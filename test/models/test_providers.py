@@ -140,6 +140,18 @@ def test_a_real_provider_that_computes_nothing_is_refused(colour_model):
         Detector(colour_model, device='azure')
 
 
+@pytest.mark.skipif(not os.path.isdir('/proc/self/fd'), reason='needs Linux')
+def test_listening_to_a_failure_gives_standard_error_back(capfd):
+    def fail():
+        print('first')
+        raise RuntimeError('second.')
+
+    open_files = len(os.listdir('/proc/self/fd'))
+    assert providers._complaints_of(fail) == 'first second'
+    os.write(2, b'later')
+    assert capfd.readouterr().err == 'later' and len(os.listdir('/proc/self/fd')) == open_files
+
+
 def test_a_broken_model_is_not_blamed_on_the_device(gpu, tmp_path):
     (broken := tmp_path / 'broken.onnx').write_text('half a download')
     with pytest.raises(InputError, match='not a usable ONNX file'):

@@ -254,7 +254,7 @@ def test_tensorrt_engines_are_cached_by_content(colour_model, tmp_path, monkeypa
     monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path))
     models = colour_model, write_colour_model(tmp_path / 'other.onnx', classes=1)
     options = [provider_options('TensorrtExecutionProvider', model) for model in models]
-    assert all(entry['trt_engine_cache_enable'] for entry in options)
+    assert all(entry['trt_engine_cache_enable'] and len(entry) == 2 for entry in options)
     assert len(list((tmp_path / 'tensorrt').iterdir())) == 2
 
 
