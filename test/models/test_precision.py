@@ -74,6 +74,27 @@ def test_the_names_in_users_caches_stay(model, monkeypatch):
     )
 
 
+@pytest.mark.parametrize(
+    ('errors', 'limits', 'result'),
+    [
+        ([0.29], [0.05], 'int8'),
+        ([0.31, 0.29], [0.05, 0.015], 'int8'),
+        ([0.4, 0.31], [0.05, 0.015], 'float32'),
+    ],
+)
+def test_more_layers_stay_in_float_until_the_error_is_small(
+    model, monkeypatch, errors, limits, result
+):
+    from mot_ros.models.int8.quantizer import Quantizer
+
+    tried, quantize = [], Quantizer.quantize
+    monkeypatch.setattr(
+        Quantizer, 'quantize', lambda *given: tried.append(given[2]) or quantize(*given)
+    )
+    monkeypatch.setattr(Quantizer, 'error', lambda *_: errors[len(tried) - 1])
+    assert (Detector(model, precision='int8').precision, tried) == (result, limits)
+
+
 def test_a_wrong_version_is_refused_for_good(model, monkeypatch, warned):
     monkeypatch.setattr(precision, '_MAX_ERROR', 0)
     assert 'int8' in Detector(model).int8_advice()

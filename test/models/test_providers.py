@@ -13,6 +13,7 @@ from support.pictures import draw
 from mot_ros.core.errors import InputError
 from mot_ros.models import nvidia, providers, trials
 from mot_ros.models.devices import CPU, CUDA, TENSORRT, DeviceParams
+from mot_ros.models.session import Network
 from mot_ros.vision import Detector
 from mot_ros.vision.appearance import Embedder
 
@@ -23,14 +24,15 @@ QNN = 'QNNExecutionProvider'
 def gpu(monkeypatch, tmp_path):
     runtime, state = (
         providers.import_runtime(),
-        SimpleNamespace(starts=True, runs=True, shapes=set(), options={}),
+        SimpleNamespace(is_loaded=False, starts=True, runs=True, shapes=set(), options={}),
     )
 
     class Session(runtime.InferenceSession):
         def __init__(self, path, sess_options, providers):
             super().__init__(path, sess_options, [CPU])
             wanted, state.options = (CPU, {}) if providers[0] == CPU else providers[0]
-            self.claimed = wanted if state.starts else CPU
+            has_libraries = state.is_loaded or wanted not in (CUDA, TENSORRT)
+            self.claimed = wanted if state.starts and has_libraries else CPU
             if self.claimed != wanted:
                 os.write(2, b'\x1b[1;31mlibcudnn.so.9 is missing\n')  # as C++ does
 
@@ -50,7 +52,9 @@ def gpu(monkeypatch, tmp_path):
     monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path))
     monkeypatch.setattr(runtime, 'InferenceSession', Session)
     monkeypatch.setattr(runtime, 'get_available_providers', lambda: [TENSORRT, CUDA, QNN, CPU])
-    monkeypatch.setattr(runtime, 'preload_dlls', lambda: None, raising=False)
+    monkeypatch.setattr(
+        runtime, 'preload_dlls', lambda: setattr(state, 'is_loaded', True), raising=False
+    )
     return state
 
 
@@ -198,7 +202,9 @@ def test_a_failed_run_moves_only_auto_to_the_cpu_and_says_so(gpu, colour_model, 
     gpu.runs = False
     assert len(auto(draw())) == 3
     assert auto.network.provider == CPU and 'out of GPU memory' in warned()
-    with pytest.raises(InputError, match='out of GPU memory'):
+    with pytest.raises(
+        InputError, match='out of GPU memory; check input_size, or set another device'
+    ):
         cuda(draw())
 
 
@@ -215,6 +221,9 @@ def test_tensorrt_meets_no_new_shape_after_the_start(gpu, tmp_path):
 def test_float16_reaches_tensorrt_and_nothing_else(gpu, colour_model, warned):
     assert Detector(colour_model, device='tensorrt').precision == 'float32'
     plain = gpu.options
+    for opened in (Network, Network.shared):
+        network = opened(colour_model, DeviceParams('tensorrt'))
+        assert (network.precision, network.name) == ('float32', str(colour_model))
     assert Detector(colour_model, device='tensorrt', precision='float16').precision == 'float16'
     assert gpu.options['trt_fp16_enable'] and 'trt_fp16_enable' not in plain and not warned()
     assert gpu.options['trt_engine_cache_path'] != plain['trt_engine_cache_path']
