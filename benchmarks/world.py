@@ -41,6 +41,7 @@ _FALSE_SPEED = 0.25  # m/s
 _PLAZA_AREA = (-3, -9), (9, 27)  # m: the corners of what is annotated
 _PLAZA_REACH = 2.0  # m
 _STREET_RANGE, _CAR_MARGIN = 40.0, 0.5  # m
+_NEAR, _PLACED = 7.0, 1.0  # m from the camera, and from an object
 _KITTI_RATE = 10.0  # Hz
 
 
@@ -84,7 +85,23 @@ def _people(shared: Path) -> Iterator[tuple[str, str]]:
             objects, tracks = (
                 kept_and_stolen(shared, scratch, scratch, *flags) for flags in (['--objects'], [])
             )
-        yield f'{data.name}/{name}', f'Kept / stolen: objects {objects}; their tracks {tracks}'
+            words = f'Kept / stolen: objects {objects}; their tracks {tracks}'
+            if name == 'crossing':
+                words += _unplaced(
+                    _read(data / name / 'truth.csv'), _objects(Path(scratch, f'{name}.jsonl'))
+                )
+        yield f'{data.name}/{name}', words
+
+
+def _unplaced(truth: Frames, result: Frames) -> str:
+    """For a camera at the origin."""
+    is_unplaced = [
+        all(abs(_place(entry) - _place(person)) > _PLACED for entry in result[stamp])
+        for stamp, people in truth.items()
+        for person in people
+        if person['class'] == 'person' and abs(_place(person)) < _NEAR
+    ]
+    return f'; {sum(is_unplaced)} of {len(is_unplaced)} near people have no object'
 
 
 def _write(bag: Path, out: Path, *arguments: object) -> None:
@@ -96,8 +113,12 @@ def _write(bag: Path, out: Path, *arguments: object) -> None:
 def _track(folder: Path, *arguments: object) -> Frames:
     with tempfile.TemporaryDirectory() as scratch:
         _write(folder / f'{folder.name}.mcap', out := Path(scratch, 'out.jsonl'), *arguments)
-        lines = map(json.loads, out.read_text().splitlines())
-        return {round(line['stamp'], 2): line['objects'] for line in lines}
+        return _objects(out)
+
+
+def _objects(path: Path) -> Frames:
+    lines = map(json.loads, path.read_text().splitlines())
+    return {round(line['stamp'], 2): line['objects'] for line in lines}
 
 
 def _timing(owner: type, method: str, spent: dict[str, Any]) -> Any:

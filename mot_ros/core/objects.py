@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from mot_ros.core.errors import InputError, one_line
 from mot_ros.core.oriented_boxes import corners
+from mot_ros.core.outlines import CORNERS
 from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array, check_box_count
 
 MOVING, STILL, REMEMBERED = 'moving', 'still', 'remembered'
 
-# As detectors name them.
-PEOPLE = 'person', 'people', 'pedestrian', 'human', 'man', 'woman', 'child', 'worker', 'rider'
 NOMINAL_SIZE = 0.5  # m: what outputs show for a size that no source has given
 _MAX_POSITION = 1e8  # m, which leaves room for UTM
 
@@ -27,6 +26,10 @@ class Sightings:
     The rest is unknown if left out, as a whole or by zeros in a row. `sizes` are length, width and
     height, turned by `yaws` about z. `covariances` are 3 x 3. `track_ids` are the source's own,
     where it tracks. `view` tells where it would have seen more.
+
+    `outlines` are eight corners around the floor that a robot must avoid, where that is not the
+    box. `biases` are the part of the covariances that is the same in the next message. `measured`
+    is False where the distance is a guess.
     """
 
     def __init__(
@@ -40,6 +43,9 @@ class Sightings:
         yaws: ArrayLike | None = None,
         track_ids: Sequence[str] | None = None,
         view: SightLines | None = None,
+        outlines: ArrayLike | None = None,
+        biases: ArrayLike | None = None,
+        measured: ArrayLike | None = None,
     ) -> None:
         self.positions = _numbers('positions', positions, (-1, 3))
         count = len(self.positions)
@@ -48,6 +54,9 @@ class Sightings:
         self.sizes = _numbers('sizes', sizes, (count, 3))
         self.covariances = _numbers('covariances', covariances, (count, 3, 3))
         self.yaws = _numbers('yaws', yaws, (count,))
+        self.outlines = _numbers('outlines', outlines, (count, CORNERS, 3), np.nan)
+        self.biases = _numbers('biases', biases, (count, 3, 3))
+        self.measured = _numbers('measured', measured, (count,), 1) != 0
         self.class_ids = _labels('class_ids', class_ids, count, 0)
         self.track_ids = _labels('track_ids', track_ids, count, '')
         self.is_tracked: Array = (self.track_ids != '') & np.not_equal(self.track_ids, None)
@@ -69,10 +78,9 @@ class Sightings:
         moved.positions = self.positions @ rotation.T + translation
         moved.covariances = rotation @ self.covariances @ rotation.T
         moved.yaws = self.yaws + np.arctan2(rotation[1, 0], rotation[0, 0])
-        if view := self.view:
-            moved.view = SightLines(
-                *(at @ rotation.T + translation for at in (view.origin, view.ends))
-            )
+        moved.outlines = self.outlines @ rotation.T + translation
+        moved.biases = rotation @ self.biases @ rotation.T
+        moved.view = self.view and self.view.transformed(rotation, translation)
         return moved
 
     def usable(self) -> Array:
@@ -97,8 +105,10 @@ class Objects:
     unseen: Array  # seconds since the last sighting
     sighting_indices: Array  # rows of the latest Sightings; -1 where not sighted
     last_positions: Array | None = None  # where each was last sighted
-    # All that was in sight within obstacle_memory, also if it has no ID yet (0) or is forgotten.
+    # All that a robot must avoid, also if it has no ID yet (0) or is forgotten.
     obstacles: Objects | None = None
+    measured: Array | None = None  # False while the distance is only a guess
+    outlines: Array | None = None  # the x and y of corners, as last sighted; NaN for the box's own
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -114,9 +124,11 @@ class Objects:
         return Objects(*(c[rows] if isinstance(c, np.ndarray) else c for c in columns))
 
 
-def _numbers(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+def _numbers(
+    name: str, values: ArrayLike | None, shape: tuple[int, ...], missing: float = 0
+) -> Array:
     try:
-        array = np.zeros(shape) if values is None else np.asarray(values, float)
+        array = np.full(shape, missing, float) if values is None else np.asarray(values, float)
     except (TypeError, ValueError) as error:
         raise InputError(f'{name} must be numbers: {one_line(error)}') from None
     if not array.size and shape[0] <= 0:

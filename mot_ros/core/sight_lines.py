@@ -1,8 +1,9 @@
-"""Where a sensor can see that nothing is."""
+"""Where a sensor looks, and where it can see that nothing is."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,29 +19,52 @@ class SightLines:
 
     origin: Array
     ends: Array  # (rows, columns, 3)
+    directions: Array | None = None  # of unit length, also for the lines that have no end
+    # False if a line may pass something by: a scan has one height, and a camera only its boxes.
+    is_measured: bool = True
+
+    def transformed(self, rotation: Array, translation: Array) -> SightLines:
+        origin, ends = (at @ rotation.T + translation for at in (self.origin, self.ends))
+        directions = None if self.directions is None else self.directions @ rotation.T
+        return SightLines(origin, ends, directions, self.is_measured)
+
+    @property
+    def axis(self) -> Array:
+        """The direction of the middle line."""
+        lines = _polar(self.ends - self.origin)[1] if self.directions is None else self.directions
+        return lines[len(lines) // 2, lines.shape[1] // 2]
+
+    def look_at(self, places: Array) -> tuple[Array, Array]:
+        """Whether each place is in the picture, and the length of its line, which may be NaN."""
+        lengths, lines, near_enough = self._grid
+        if not len(lines):
+            return np.zeros(places.shape[:-1], bool), np.full(places.shape[:-1], np.nan)
+        alignment = _polar(places - self.origin)[1].astype(lines.dtype) @ lines.T
+        nearest = alignment.argmax(axis=-1)
+        is_in_view = np.take_along_axis(alignment, nearest[..., None], -1)[..., 0] >= near_enough
+        return is_in_view, np.where(is_in_view, lengths[nearest], np.nan)
 
     def shows_empty(self, centres: Array, sizes: Array) -> Array:
         """Which of these objects the lines pass right through, so that they cannot be there."""
-        lengths, lines = _polar(self.ends - self.origin)
-        cosines = np.einsum('rci,rci->rc', lines[:, 1:], lines[:, :-1])
-        cosines, known = cosines[cosines < 1], lengths > 0
-        if not len(cosines):
-            return np.zeros(len(centres), bool)
-        lengths, lines, near_enough = lengths[known], lines[known], cosines.mean()
-
-        def reach(towards: Array) -> Array:
-            """The length of the nearest line, or NaN if none is within the grid's spacing."""
-            alignment = towards.astype(lines.dtype) @ lines.T
-            return np.where(alignment.max(-1) >= near_enough, lengths[alignment.argmax(-1)], np.nan)
-
-        distances, towards = _polar(centres - self.origin)
-        is_resolved = sizes[:, 1:].min(axis=1) > np.arccos(near_enough) * distances
-        is_empty = is_resolved & (reach(towards) > distances)
-        for row in is_empty.nonzero()[0]:  # there may be a gap in its middle, as in a chair
-            around = reach(_polar(centres[row] + _PROBES * sizes[row] - self.origin)[1])
-            is_known = ~np.isnan(around)
-            is_empty[row] = (~is_known).sum() <= 1 and (around[is_known] > distances[row]).all()
+        distances = _polar(centres - self.origin)[0]
+        is_resolved = sizes[:, 1:].min(axis=1) > np.arccos(self._grid[2]) * distances
+        is_empty = is_resolved & (self.look_at(centres)[1] > distances)
+        if len(rows := is_empty.nonzero()[0]):  # there may be a gap in its middle, as in a chair
+            around = self.look_at(centres[rows, None] + _PROBES * sizes[rows, None])[1]
+            is_blocked = (around <= distances[rows, None]).any(axis=1)
+            is_empty[rows] = ~is_blocked & (np.isnan(around).sum(axis=1) <= 1)
         return is_empty
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array, float]:
+        """The lines' lengths and directions, and the cosine of the angle between neighbours."""
+        lengths, lines = _polar(self.ends - self.origin)
+        lines = lines if self.directions is None else self.directions
+        cosines = np.einsum('rci,rci->rc', lines[:, 1:], lines[:, :-1])
+        cosines, has_direction = cosines[cosines < 1], np.isfinite(lines[..., 0])
+        if not len(cosines):
+            return np.zeros(0), np.zeros((0, 3)), 1.0
+        return lengths[has_direction], lines[has_direction], float(cosines.mean())
 
 
 View = SightLines  # its released name
@@ -50,5 +74,5 @@ def _polar(offsets: Array) -> tuple[Array, Array]:
     """Lengths and directions, which are NaN where there is none."""
     with np.errstate(all='ignore'):
         lengths = np.sqrt(np.einsum('...i,...i->...', offsets, offsets))
-        lengths[np.isinf(lengths)] = np.nan
+        lengths = np.where(np.isinf(lengths), np.nan, lengths)
         return lengths, offsets / lengths[..., None]

@@ -1,11 +1,13 @@
 """Jumps of `map`, which tf shows as changes of its link to `odom` (REP 105)."""
 
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
 from mot_ros.core.clock import has_restarted
 from mot_ros.core.errors import InputError
+from mot_ros.core.frames import lineage
 from mot_ros.core.geometry import Pose
 from mot_ros.core.types import Array
 from mot_ros.locator.sensors import Tf
@@ -14,7 +16,6 @@ from mot_ros.messages.detections import Header
 # Smaller corrections only cancel the odometry's drift, which must not move what is remembered.
 _LEAST_JUMP = 0.05  # m
 _LEVER = 3.0  # m from the robot, at which a turn is judged
-_MAX_DEPTH = 100  # frames from the robot to the root
 _MAX_DELAY = 5.0  # seconds
 
 
@@ -50,10 +51,9 @@ class Corrections:
 
 
 def _odometry_frame(tf: Tf, target: str, frame: str) -> str | None:
-    for _ in range(_MAX_DEPTH):
-        if (parent := tf.parent(frame)) in (None, target):
-            return frame if parent and 'odom' in frame.lower() else None
-        frame = str(parent)
+    for child, parent in pairwise(lineage(frame, tf.parent)):
+        if parent == target:
+            return child if 'odom' in child.lower() else None
     return None
 
 

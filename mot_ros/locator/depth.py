@@ -14,6 +14,12 @@ _THICKNESS = 0.15  # m to either side of a surface, where the box's size in metr
 _RELATIVE_THICKNESS = 0.3  # of the box's shorter side, where it is known
 _SHARED_WEIGHT = 0.04  # of a reading that lies in another box too
 _HIDDEN_SHARE = 0.3  # of the readings beside a box that are nearer, if that side is hidden
+_LAYER = 0.15  # m of depth in which readings are counted together
+_GAP = 0.6  # m of an object that its nearer parts may hide
+_STRAY_SHARE = (
+    0.015  # of an object's readings: fewer in a layer are a stereo camera's flying pixels
+)
+_STEP, _STEEPEST_FLOOR = 0.06, 0.16  # m; a slope
 
 # Regions as xyxy, in units of the box. At its bottom lies the floor, as far away as the feet.
 _INSIDE = 0.04, 0.03, 0.96, 0.92
@@ -40,6 +46,7 @@ class Surface(NamedTuple):
     depth: float
     fits_box: bool  # it ends at the box's edges, as the object does
     is_among_holes: bool = False  # more of the box has no reading, as if something were too near
+    is_flush: bool = False  # it goes on at both sides and above
 
 
 def depth_noise(depth: Array) -> Array:
@@ -94,6 +101,14 @@ class Samples(NamedTuple):
         pixels = box[:2] + self.places * (box[2:] - box[:2])
         x, y = pixels.clip(0, np.subtract(mask.shape[::-1], 1)).astype(int).T
         return mask[y, x]
+
+    def clear_depth(self, most_holes: float) -> float:
+        """The nearest reading in the box; NaN if holes may hide a nearer one."""
+        inside = self.depths[self.regions()[0]]
+        holes = ((self.holes > 0) & (self.holes < 1)).all(axis=1).sum()
+        if len(inside) < self.least or holes > most_holes * len(inside):
+            return np.nan
+        return float(inside.min() - 2 * self.noise(inside.min()))
 
     def thickness(self, depth: Array, angle: float) -> Array:
         return (_RELATIVE_THICKNESS * angle * depth if angle else _THICKNESS) + 2 * self.noise(
@@ -150,7 +165,58 @@ def choose_surface(
     holes = samples.holes[((samples.holes > 0) & (samples.holes < 1)).all(axis=1)]
     is_among_holes = _centrality(holes).sum() > members[best] @ weights
     fits_box = _spill(sides, np.array([[depth]]), thickness[best], samples.least)[0] < 0.5
-    return Surface(float(depth), bool(fits_box), bool(is_among_holes))
+    is_flush = not (fits_box or samples.is_planar) and all(
+        _spill([side], np.array([[depth]]), thickness[best] / 2, samples.least)[0] > 0.5
+        for side in sides
+    )
+    return Surface(float(depth), bool(fits_box), bool(is_among_holes), is_flush)
+
+
+def on_object(samples: Samples, level: Array, depth: float, reach: float) -> Array:
+    """Which readings belong to the object that has a surface at `depth`.
+
+    `level` has their places to the right, ahead and over the floor. The object is all in the box
+    that stands out from the floor, within `reach` of that surface, and ends at the box's edges.
+    """
+    inside, *beside = samples.regions()
+    offsets = samples.depths - depth
+    chosen = np.abs(offsets) < reach
+    if not samples.is_planar:
+        chosen[chosen] = _is_off_floor(level[chosen])
+    layer = _LAYER + 2 * float(samples.noise(np.array(depth)))
+    middle = int(reach / layer) + 1
+    layers = np.round(offsets / layer).clip(-middle, middle).astype(int) + middle
+
+    def count(readings: Array) -> Array:
+        return np.bincount(layers[chosen & readings], minlength=2 * middle + 1)
+
+    if samples.weights is not None:  # what lies in another box too must be on the surface itself
+        chosen &= (samples.weights == 1) | (layers == middle)
+    own = count(inside)
+    is_own = own >= max(samples.least // 2, _STRAY_SHARE * own.sum())
+    left, above, right = (count(side) / max(side.sum(), samples.least) for side in beside[:3])
+    is_own &= np.maximum.reduce([left, above, right]) <= _HIDDEN_SHARE
+    is_own &= np.minimum(left, right) <= own / max(inside.sum(), 1) / 2
+    is_own[middle] = True
+    # Behind a gap comes the background.
+    behind = is_own[middle:].nonzero()[0]
+    if len(gaps := (np.diff(behind) * layer > layer + min(reach / 3, _GAP)).nonzero()[0]):
+        is_own[middle + behind[gaps[0]] + 1 :] = False
+    return chosen & inside & is_own[layers]
+
+
+def _is_off_floor(level: Array) -> Array:
+    """What is higher than any ramp, or than other readings near it, wherever the floor is."""
+    heights, (columns, rows) = level[:, 2], np.round(level[:, :2] / _LAYER).T
+
+    def rise(groups: Array) -> Array:
+        _, members = np.unique(groups, return_inverse=True)
+        lowest = np.full(len(members), np.inf)
+        np.minimum.at(lowest, members, heights)
+        return heights - lowest[members]
+
+    is_high = heights > _STEP + _STEEPEST_FLOOR * np.abs(level[:, 1])
+    return is_high | (rise(rows * 1e6 + columns) > _STEP) | (rise(rows) > 2.5 * _STEP)
 
 
 def _spill(sides: list[Array], depths: Array, thickness: Array, least: int) -> Array:

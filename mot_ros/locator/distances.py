@@ -1,4 +1,7 @@
-"""How far away each box is: by a range sensor, by the ground, or else as near as it may be."""
+"""How far away each box is: an interval, which each piece of evidence narrows.
+
+All distances are depths along the camera's axis, of the nearest part that is in the picture.
+"""
 
 from __future__ import annotations
 
@@ -6,158 +9,149 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mot_ros.core.boxes import touching
 from mot_ros.core.types import Array
 from mot_ros.locator import tuning
-from mot_ros.locator.depth import Samples, Surface, choose_surface, hidden_sides
+from mot_ros.locator.evidence import Evidence, is_lying, reaches
 from mot_ros.locator.observation import Observation
 from mot_ros.locator.track_filter import TrackFilter
 
-_EDGE = 0.005  # of the picture's size: a box that comes this near to its edge is cut off
-_CLEAR_OF_EDGE = 0.12  # of a box's height, by which it must leave the edge to be whole again
-_BELOW_GROUND = 1.25  # times the depth of a box's foot, beyond which the object would be buried
-_LEAST_SIZE = 0.3  # m across the shorter side, for something that has never been measured
-_SLIMMEST_PERSON = 0.2  # m
-_LARGEST_PERSON = 1.4, 2.6  # m across and along, with room for the errors of a box
-_TALLEST = 5.0  # m, of anything else that stands on the ground
-_WIDTH_NOISE = 0.15  # the share by which an object's width in the picture varies
-_PART_IN_VIEW = (
-    0.6  # a partly hidden object may be at this share of the depth that it seems to have
-)
+_SLIVER = 0.4  # of the least part: the width that must be in the picture
+_SHOE = 0.1  # m by which feet reach out before the legs
+_STANDING = 2.6  # widths, from which a box is that of someone who stands
+_OVERHANG = 0.4  # m by which the back of someone who sits can be nearer than their feet
+_GUESS_NOISE = 0.25  # of a guess, as it counts against an object's course
+
+
+class Interval(NamedTuple):
+    """A row for each box. NaN is no bound."""
+
+    near: Array
+    far: Array
+
+    def narrowed(self, bound: Interval) -> Interval:
+        """An end of the bound that contradicts what is known is left out."""
+        near = np.where(bound.near <= self.far, np.fmax(self.near, bound.near), self.near)
+        return Interval(near, np.where(bound.far >= near, np.fmin(self.far, bound.far), self.far))
 
 
 class Distances(NamedTuple):
-    """A row for each box. The depth is NaN where there is none."""
-
-    depths: Array
-    noise: Array
-    cut: Array  # which sides, in the order of xyxy, may not be the object's own
-
-
-def from_ground(observed: Observation, known: TrackFilter) -> Distances:
-    """Where each box meets the ground, unless it would be too large there: its feet are hidden."""
-    (depths, noise), cut = _foot_depths(observed), _cut_by_edge(observed, known)
-    is_unknown = cut[:, 3] | np.isinf(depths) | _is_too_large(observed, known, depths, cut)
-    return Distances(np.where(is_unknown, np.nan, depths), noise, cut)
+    near: Array
+    far: Array
+    best: Array  # of the visible side: the measurement, or else a guess
+    noise: Array  # the deviation of `best` from one picture to the next
+    is_measured: Array
+    is_lying: Array  # whether it may be someone who lies
+    reach: Array  # the most by which the object may extend behind `near`
+    side_depths: Array  # of its leftmost and its rightmost part, by parallax; NaN if unknown
 
 
-def from_ranges(observed: Observation, known: TrackFilter) -> Distances:
-    boxes, cut = observed.boxes, _cut_by_edge(observed, known)
-    depths, noise = np.full((2, len(boxes)), np.nan)
-    if observed.ranges is None:
-        return Distances(depths, noise, cut)
-    overlaps, shifts = touching(boxes, boxes), known.shifts(observed, observed.ranges.age)
-    is_whole, is_outlined = ~cut.any(axis=1), np.zeros(len(boxes), bool)
-    for row, box in enumerate(boxes):
-        others = overlaps.columns[(overlaps.rows == row) & (overlaps.columns != row)]
-        samples = observed.ranges.samples(box - shifts[row]).shared_with(box, boxes[others])
-        if surface := _surface(observed, known, row, samples, cut[row]):
-            depths[row], noise[row] = surface.depth, samples.noise(np.array(surface.depth))
-            is_outlined[row] = surface.fits_box and is_whole[row]
-            cut[row] |= hidden_sides(samples, surface.depth, observed.angular_sizes[row].min())
-    # The size that a person would have there gives away an occluder, and the background.
-    is_too_small = is_whole & (observed.angular_sizes.min(axis=1) * depths < _SLIMMEST_PERSON)
-    is_too_large = ~is_outlined & _is_too_large(observed, known, depths, cut)
-    is_tall = observed.angular_sizes[:, 1] * depths > _TALLEST
-    depths[
-        (observed.is_person & is_too_small) | ((observed.is_person | is_tall) & is_too_large)
-    ] = np.nan
-    return Distances(depths, noise, cut)
+def estimate(observed: Observation, found: Evidence, known: TrackFilter) -> Distances:
+    guess, is_measured = _guess(observed, found, known), np.isfinite(found.depths)
+    lies, side_depths = is_lying(observed, found, guess), known.side_depths(observed)
+    reach = reaches(observed, lies, guess)
+    interval = Interval(np.zeros(len(observed)), np.full(len(observed), np.inf))
+    for bound in (  # the most trusted first
+        by_readings(observed, found, lies, reach),
+        by_floor(observed, found, lies),
+        by_free_space(observed, found, reach),
+        by_usual_size(observed, found),
+        by_earlier_size(observed, found, known),
+        by_travel(observed, side_depths, reach),
+    ):
+        interval = interval.narrowed(bound) if bound else interval
+    best = np.where(is_measured, guess, np.fmin(guess.clip(*interval), observed.foot_depths[0]))
+    near = np.where(interval.near > 0, np.minimum(interval.near, best), tuning.PART_IN_VIEW * best)
+    far = np.maximum(interval.far, best)
+    noise = np.where(is_measured, found.noise, _GUESS_NOISE * best)
+    return Distances(near, far, best, noise, is_measured, lies, reach, side_depths)
 
 
-def nearest_possible(observed: Observation, known: TrackFilter, cut: Array) -> tuple[Array, Array]:
-    """For boxes without a reading: a depth that errs on the near side, and its deviation.
-
-    An object is no farther than where its box meets the ground. It has the size that was last
-    measured, or else some least size.
-    """
-    count, angles, is_whole = len(observed.boxes), observed.angular_sizes, ~_is_cut(cut)
-    farthest, tells_size = _foot_depths(observed)[0], is_whole.any(axis=1)
-    is_grounded = (
-        ~cut[:, 3] & np.isfinite(farthest) & ~_is_too_large(observed, known, farthest, cut)
-    )
-    across = np.where(
-        tells_size, np.where(is_whole, angles, np.inf).min(axis=1), angles.max(axis=1)
-    )
-    guess = np.maximum(_LEAST_SIZE / across, np.where(is_grounded, _PART_IN_VIEW * farthest, 0))
-
-    # A box shrinks when a part is hidden, so an object stays where it was while its size allows.
-    last = observed.pose.to_camera(known.last_positions[:count])[:, 2]
-    by_size = np.where(known.is_whole[:count], known.extents[:count] / angles, np.inf).min(axis=1)
-    # A size that the ground has contradicted for some time was measured wrongly.
-    is_known = np.isfinite(by_size) & (known.is_recent[:count] | ~is_grounded | (by_size > guess))
-    least = np.where(tells_size | ~(last > 0), _PART_IN_VIEW * by_size, 0)
-    remembered = last.clip(least, (1 - _WIDTH_NOISE) * by_size)
-    depths = np.where(is_known, remembered, np.where(tells_size | ~(last > 0), guess, last))
-    depths = np.maximum(depths, _SLIMMEST_PERSON / across * (observed.is_person & tells_size))
-    depths = np.minimum(depths, farthest)
-    return depths, depths * np.where(is_known, 2 * _WIDTH_NOISE, 1 - _PART_IN_VIEW)
-
-
-def _surface(
-    observed: Observation, known: TrackFilter, row: int, samples: Samples, cut: Array
-) -> Surface | None:
-    """The object's own among the readings in its box, unless it is hidden or unreadable."""
-    mask, angle = observed.mask(row), observed.angular_sizes[row].min()
-    on_mask = None if mask is None else samples.on(mask, observed.boxes[row])
-    expected = known.expected_depths(row, observed.pose, cut.any())
-    surface = choose_surface(samples, expected, angle, on_mask)
-    if surface and expected and not surface.fits_box:
-        unbiased = choose_surface(samples, None, angle, on_mask)
-        if unbiased and unbiased.fits_box and unbiased.depth < surface.depth:
-            return unbiased
-        expected = known.expected_depths(row, observed.pose, is_cut=False)
-    if surface is None or (expected and surface.depth > expected[1]):
+def by_readings(
+    observed: Observation, found: Evidence, lies: Array, reach: Array
+) -> Interval | None:
+    """A lidar or a scan can pass over someone's nearest part, as when they lie or kneel."""
+    if not observed.ranges:
         return None
-    if surface.fits_box and not (cut[0] and cut[2]) and not (cut.any() and surface.is_among_holes):
-        return surface
-    # Nothing sets this surface off from its surroundings, so it may be background or an occluder.
-    is_buried = surface.depth > _BELOW_GROUND * _foot_depths(observed, row)[0][0]
-    if is_buried or surface.is_among_holes:
+    nearest = found.depths.copy()
+    for row, points in found.readings.items():
+        nearest[row] = min(nearest[row], points[:, 2].min())
+    shows_nearer_feet = found.is_grounded & (observed.foot_depths[0] < nearest - _SHOE)
+    may_miss = observed.ranges.is_sparse & (lies | (observed.facts.is_person & shows_nearer_feet))
+    return Interval(np.maximum(nearest - may_miss * reach, 0), nearest)
+
+
+def by_floor(observed: Observation, found: Evidence, lies: Array) -> Interval | None:
+    """Nothing is beyond where its box meets the floor, and visible feet are there."""
+    if (height := observed.over_floor.translation[2]) <= 0:
         return None
-    if expected and surface.depth < expected[0] and not surface.fits_box:
+    foot, lowered = observed.box_rays[1:3] @ -observed.over_floor.rotation[2]
+    near = np.where(found.is_grounded, height / (lowered + observed.tilt), np.nan)
+    width, length = observed.angular_sizes.T
+    may_sit = observed.facts.is_person & ~lies & (length < _STANDING * width)
+    near = np.maximum(near - may_sit * _OVERHANG, near / 2)
+    return Interval(near, height / np.maximum(foot - observed.tilt, 0))
+
+
+def by_free_space(observed: Observation, found: Evidence, reach: Array) -> Interval | None:
+    """Nothing is before the nearest reading in its box, but for what fits between sparse rays."""
+    if not observed.ranges:
         return None
-    # A known object is then still hidden, and a scan has passed under a new one.
-    is_doubtful = not expected and (samples.is_planar or known.is_recent[row])
-    return None if is_doubtful and not surface.fits_box else surface
+    near = found.clear_depths - observed.ranges.is_sparse * reach
+    return Interval(near, np.full(len(near), np.nan))
 
 
-def _is_too_large(observed: Observation, known: TrackFilter, depths: Array, cut: Array) -> Array:
-    """Whether an object at that depth would be far larger than it was, or than a person can be."""
-    count, extents = len(depths), observed.angular_sizes * depths[:, None]
-    has_grown = (_PART_IN_VIEW * extents > known.extents[:count]) | _is_cut(cut) * (False, True)
-    is_giant = observed.is_person & (np.sort(extents) > _LARGEST_PERSON).any(axis=1)
-    is_giant |= extents[:, 1] > _TALLEST
-    return is_giant | (has_grown.all(axis=1) & known.is_recent[:count] & known.is_whole[:count, 0])
+def by_usual_size(observed: Observation, found: Evidence) -> Interval:
+    """A side that is cut off may be any part of the whole, but a detector needs a fair part."""
+    facts, (width, height), is_whole = observed.facts, observed.angular_sizes.T, _is_whole(found)
+    by_part = facts.least_part / np.maximum(width, height)
+    by_width = np.where(is_whole[:, 0], facts.least_width, _SLIVER * facts.least_part) / width
+    by_height = is_whole[:, 1] * facts.least_height / height
+    by_width = np.where(is_whole[:, 0], by_width, np.clip(by_width, by_part, 2 * by_part))
+    near = np.maximum(by_width, by_height)
+    return Interval(near, np.minimum(facts.greatest_width / width, facts.greatest_height / height))
 
 
-def _foot_depths(observed: Observation, row: int | None = None) -> tuple[Array, Array]:
-    """The depth at which each box's lower side meets the ground, and its deviation."""
-    boxes = observed.boxes if row is None else observed.boxes[row : row + 1]
-    x, y = (boxes[:, 0] + boxes[:, 2]) / 2, boxes[:, 3]
-    slipped = y + 1 + tuning.BOX_NOISE * (y - boxes[:, 1])
-    rays = observed.camera.rays(np.column_stack([x, y, x, slipped]).reshape(-1, 2))
-    depths, nearer = observed.pose.depths_at_height(rays, observed.ground).reshape(-1, 2).T
-    return depths, np.abs(depths - nearer)
+def by_earlier_size(observed: Observation, found: Evidence, known: TrackFilter) -> Interval | None:
+    """An object keeps the size that was measured, though a part may be hidden or turn away."""
+    if np.isfinite(found.depths).all():
+        return None
+    depths = np.where(np.isnan(found.depths), _at_earlier_size(observed, known), np.nan)
+    is_comparable = (_is_whole(found) & known.is_whole[: len(observed)]).any(axis=1)
+    near = np.where(is_comparable, tuning.PART_IN_VIEW * depths, np.nan)
+    return Interval(near, depths / tuning.PART_IN_VIEW)
 
 
-def _cut_by_edge(observed: Observation, known: TrackFilter) -> Array:
-    """Which sides of each box, in the order of xyxy, are at the picture's edge."""
-    boxes, size = observed.boxes, observed.camera.size
-    sides = boxes[:, 2:] - boxes[:, :2]
-    margins = np.maximum(_EDGE * size, 1.5 * tuning.BOX_NOISE * sides)
-    cut = np.hstack([boxes[:, :2] <= margins, boxes[:, 2:] >= size - margins])
-    # Taking a box's lower side for feet too soon would put someone near far away, so the
-    # margin is widest after the feet were cut, and half that for a track that is not yet measured.
-    lacks_feet = known.lacks_feet[: len(boxes)]
-    margins = (
-        _CLEAR_OF_EDGE * sides[:, 1] * np.where(lacks_feet, 1, ~known.is_recent[: len(boxes)] / 2)
-    )
-    lacks_feet[:] = cut[:, 3] | (boxes[:, 3] >= size[1] - margins)
-    cut[:, 3] = lacks_feet
-    return cut
+def by_travel(observed: Observation, side_depths: Array, reach: Array) -> Interval | None:
+    """Furniture stays put, so the robot's own travel shows how far away its sides are."""
+    if not observed.facts.is_furniture.any():
+        return None
+    near = np.where(observed.facts.is_furniture, np.fmax(*side_depths.T) - reach, np.nan)
+    return Interval(near, np.full(len(near), np.nan))
 
 
-def _is_cut(cut: Array) -> Array:
+def _guess(observed: Observation, found: Evidence, known: TrackFilter) -> Array:
+    """The first of these that there is."""
+    guess = found.depths
+    if np.isfinite(guess).all():
+        return guess
+    facts, (width, height) = observed.facts, observed.angular_sizes.T
+    for other in (
+        np.where(known.is_recent[: len(observed)], _at_earlier_size(observed, known), np.nan),
+        np.where(found.seems_grounded, observed.foot_depths[0], np.nan),
+        _at_earlier_size(observed, known),
+        np.minimum(facts.usual_width / width, facts.usual_height / height),
+    ):
+        guess = np.where(np.isnan(guess), other, guess)
+    return np.where(np.isnan(found.depths), np.fmin(guess, observed.foot_depths[0]), guess)
+
+
+def _at_earlier_size(observed: Observation, known: TrackFilter) -> Array:
+    """A box only shrinks when a part is hidden, so the side that puts it nearer is believed."""
+    count = len(observed)
+    extents = np.where(known.is_whole[:count], known.extents[:count], np.nan)
+    return np.fmin(*(extents / observed.angular_sizes).T)
+
+
+def _is_whole(found: Evidence) -> Array:
     """For the width and the height."""
-    return cut[:, :2] | cut[:, 2:]
+    return ~(found.cut[:, :2] | found.cut[:, 2:])

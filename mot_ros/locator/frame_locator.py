@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.frames import floor_frame, lineage
 from mot_ros.core.geometry import Pose
 from mot_ros.core.types import Array
 from mot_ros.locator.corrections import Corrections
@@ -18,6 +19,7 @@ from mot_ros.messages.detections import BoxArray, Header
 
 # A lidar at 5 Hz stamps the start of a sweep, so its newest whole one may be two sweeps old.
 _SWEEP_TOLERANCE = 0.45  # seconds
+_OFF_CENTRE = 0.15  # of the picture's width and height
 
 
 class Sensors(Tf, Protocol):
@@ -66,7 +68,13 @@ class FrameLocator:
             if jump and not is_late:
                 self.locator.jump(jump)
         output = self.locator.locate(
-            tracks, placed.camera, pose, ranges, sensor == 'ground', detections
+            tracks,
+            placed.camera,
+            pose,
+            ranges,
+            sensor == 'ground',
+            detections,
+            _base(placed, sensors, params.base_frame),
         )
         warning = _doubt(placed, pose, boxes)
         return LocatedFrame(placed.result_header(), placed.header, pose, output, failure, warning)
@@ -87,6 +95,15 @@ class FrameLocator:
         return placed, ranges
 
 
+def _base(placed: PlacedCamera, tf: Tf, base_frame: str) -> Pose | None:
+    """The frame on the floor of the robot that carries the camera, if one does."""
+    frames = list(lineage(placed.header.frame_id, tf.parent)) if placed.target_frame else []
+    if base_frame.lstrip('/') not in frames:
+        return None
+    floor = placed.header._replace(frame_id=floor_frame(base_frame, tf.parent))
+    return tf.lookup(placed.target_frame, floor)
+
+
 def _doubt(placed: PlacedCamera, pose: Pose, boxes: Array) -> str:
     frame, camera = placed.header.frame_id, placed.camera
     # In a level frame whose x is ahead, z is up. Few cameras really look at the ceiling.
@@ -102,5 +119,11 @@ def _doubt(placed: PlacedCamera, pose: Pose, boxes: Array) -> str:
         return (
             f'boxes lie outside the {camera.width} x {camera.height} of the calibration; '
             'give the CameraInfo of the tracked images, or their topic as image'
+        )
+    x, y = camera.matrix[:2, 2]
+    if (np.abs((x, y) / camera.size - 0.5) > _OFF_CENTRE).all():
+        return (
+            f"the calibration has the picture's centre at ({x:.0f}, {y:.0f}) of {camera.width} x "
+            f'{camera.height}; unless the images are a crop, it is for another resolution'
         )
     return ''

@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mot_ros.core.boxes import overlaps
-from mot_ros.core.frames import FrameParams
+from mot_ros.core.frames import FrameParams, HeightOverBase, base_frame_parameter
 from mot_ros.core.geometry import Camera, Pose
-from mot_ros.core.objects import PEOPLE, Sightings
+from mot_ros.core.objects import Sightings
 from mot_ros.core.parameters import parameter
 from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array, Detections
-from mot_ros.locator import distances, measuring
+from mot_ros.locator import evidence
+from mot_ros.locator.distances import estimate
 from mot_ros.locator.keypoints import locate_joints
 from mot_ros.locator.observation import Observation
+from mot_ros.locator.placing import place
 from mot_ros.locator.ranges import DepthImage, Ranges
 from mot_ros.locator.track_filter import MAX_TRACKS, TrackFilter
 from mot_ros.messages.detections import BoxArray
@@ -35,7 +37,11 @@ class LocatorParams(FrameParams):
         choices=('auto', 'depth', 'points', 'scan', 'ground'),
         fixed=True,
     )
-    ground_height: float = parameter(0.0, "The ground's z in target_frame, in m.", (-1000, 1000))
+    ground_height: float = parameter(
+        0.0,
+        "The floor's height over base_frame, in m; for a fixed camera, its z in target_frame.",
+        (-1000, 1000),
+    )
     rectified: bool = parameter(False, 'Whether the tracked images are already undistorted.')
     depth_tolerance: float = parameter(
         0.06,
@@ -55,6 +61,7 @@ class LocatorParams(FrameParams):
         "The axes of the images' frame: optical has z ahead and y down, body x ahead and z up.",
         choices=('optical', 'body'),
     )
+    base_frame: str = base_frame_parameter()
 
 
 class Located(NamedTuple):
@@ -74,7 +81,7 @@ class LocatorOutput(NamedTuple):
     tracks: list[Located]  # filtered by ID, and placed at the side that faces the camera
     sightings: Sightings  # as measured in this frame, and placed at the centre
     view: Callable[[], SightLines | None]  # made only for those who ask
-    unranged: int = 0  # tracks without a distance, which are sighted as near as they may be
+    unranged: int = 0  # tracks without a distance, whose sightings are guesses
     # If the tracks have keypoints: x, y, z and score for each joint of each of `tracks`.
     keypoints: Callable[[], Array] | None = None
 
@@ -84,6 +91,7 @@ class Locator:
 
     def __init__(self, params: LocatorParams | None = None) -> None:
         self.params = params or LocatorParams()
+        self._ground_height = HeightOverBase(LocatorParams.ground_height)
         self.reset()
 
     def reset(self) -> None:
@@ -113,11 +121,13 @@ class Locator:
         ranges: Ranges | None = None,
         on_ground: bool = False,
         detections: BoxArray | None = None,
+        base: Pose | None = None,
     ) -> LocatorOutput:
         """The same from any range sensor, and with what the world needs.
 
         The `detections` that no track explains are sighted too: several cameras confirm an object
-        sooner than each can, and a slow camera's tracker loses many.
+        sooner than each can, and a slow camera's tracker loses many. `base` places the robot that
+        carries the camera, and with it the floor.
         """
         params, known = self.params, self._filter
         ids, boxes = _usable(tracks)
@@ -126,71 +136,40 @@ class Locator:
             boxes = _with_untracked(boxes, detections.boxes)
             ids += [''] * (len(boxes) - count)
         known.predict(tracks.header.seconds, ids, params.acceleration, params.prediction_time)
-        ranges = None if on_ground else ranges
-        is_person = np.array([str(name).casefold() in PEOPLE for name in boxes.class_ids], bool)
+        ranges, floor = None if on_ground else ranges, params.ground_height
+        floor = self._ground_height(floor, base.translation[2]) if base else floor
         observed = Observation(
-            boxes.xyxy, is_person, camera, pose, ranges, params.ground_height, masks
-        ).upright()
+            boxes.xyxy, boxes.class_ids, camera, pose, ranges, floor, base, masks
+        )
+        observed = observed.upright()
         with np.errstate(all='ignore'):
-            found = (
-                distances.from_ground(observed, known)
-                if on_ground
-                else distances.from_ranges(observed, known)
-            )
-            rows, parts = self._measure(observed, found, on_ground)
-            is_open = np.isnan(found.depths)
-            unranged, more = self._bound(observed, found, is_open[:count].nonzero()[0])
-        rows = np.append(rows, unranged)
-        centres, covariances, sizes, yaws = map(np.concatenate, zip(parts, more, strict=True))
-        labels, track_ids = (boxes.scores[rows], boxes.class_ids[rows]), [ids[row] for row in rows]
-        sightings = Sightings(centres, *labels, sizes, covariances, '', yaws, track_ids)
-        view = partial(observed.view, params.max_range) if on_ground or ranges else lambda: None
+            found = evidence.gather(observed, known, on_ground)
+            known.note_sides(observed, found.cut)
+            distances = estimate(observed, found, known)
+            placed = place(observed, found, distances, known, params.max_range)
+        rows = placed.rows
+        sightings = Sightings(
+            placed.centres,
+            boxes.scores[rows],
+            boxes.class_ids[rows],
+            placed.sizes,
+            placed.covariances + placed.biases,
+            yaws=placed.yaws,
+            track_ids=[ids[row] for row in rows],
+            outlines=placed.outlines,
+            biases=placed.biases,
+            measured=distances.is_measured[rows],
+        )
+        view = partial(observed.sight_lines, distances.best, params.max_range)
         located, keypoints = self._report(ids[:count], boxes), None
         if joints is not None:
-            keypoints = partial(
-                _keypoints, located, joints[known.is_fresh[:count]], camera, pose, ranges
-            )
-        return LocatorOutput(located, sightings, view, len(unranged), keypoints)
-
-    def _measure(
-        self, observed: Observation, found: distances.Distances, on_ground: bool
-    ) -> tuple[Array, measuring.Centres]:
-        """The boxes that have a distance in range. They update the filter."""
-        rows = (found.depths <= self.params.max_range).nonzero()[0]
-        measure = measuring.on_ground if on_ground else measuring.at_depth
-        rows, measured = self._place(observed, rows, found, measure)
-        self._filter.update(rows, measured, found.cut[rows])
-        return rows, measured.centres(observed.pose, on_ground, found.cut[rows])
-
-    def _bound(
-        self, observed: Observation, found: distances.Distances, rows: Array
-    ) -> tuple[Array, measuring.Centres]:
-        """Those of these boxes that may be in range. Unknown is not absent."""
-        if not len(rows):
-            return rows, measuring.NO_CENTRES
-        depths, noise = distances.nearest_possible(observed, self._filter, found.cut)
-        rows = rows[depths[rows] <= self.params.max_range]
-        bounds = distances.Distances(depths, noise, found.cut)
-        rows, measured = self._place(observed, rows, bounds, measuring.at_depth)
-        centres = measured.centres(observed.pose, False, found.cut[rows])
-        is_known = self._filter.is_whole[rows].any(axis=1, keepdims=True)
-        return rows, centres._replace(sizes=centres.sizes * is_known)
-
-    def _place(
-        self,
-        observed: Observation,
-        rows: Array,
-        found: distances.Distances,
-        measure: measuring.Measure,
-    ) -> tuple[Array, measuring.Measurements]:
-        depths, noise, cut = (column[rows] for column in found)
-        whole = measuring.uncut(
-            observed.boxes[rows], cut, self._filter.extents[rows], depths, observed.camera
+            fresh = known.is_fresh[:count].nonzero()[0]
+            nearest = np.where(distances.is_measured, distances.near, 0)[fresh]
+            keypoints = partial(_keypoints, located, joints[fresh], nearest, camera, pose, ranges)
+        unranged = np.count_nonzero(~distances.is_measured[rows] & (rows < count))
+        return LocatorOutput(
+            located, sightings, view if on_ground or ranges else lambda: None, unranged, keypoints
         )
-        measured = measure(whole, cut, depths, noise, observed.camera, observed.pose)
-        is_sound = np.isfinite(measured.positions + measured.covariances.sum(axis=1)).all(axis=1)
-        self._filter.last_positions[rows[is_sound]] = measured.positions[is_sound]
-        return rows[is_sound], measuring.Measurements(*(column[is_sound] for column in measured))
 
     def _report(self, ids: list[str], boxes: Detections) -> list[Located]:
         known, located = self._filter, []
@@ -203,11 +182,16 @@ class Locator:
 
 
 def _keypoints(
-    tracks: list[Located], joints: Array, camera: Camera, pose: Pose, ranges: Ranges | None
+    tracks: list[Located],
+    joints: Array,
+    nearest: Array,
+    camera: Camera,
+    pose: Pose,
+    ranges: Ranges | None,
 ) -> Array:
     located = np.zeros((*joints.shape[:2], 4))
     for row in joints.any(axis=(1, 2)).nonzero()[0]:  # a predicted box has none
-        body = tracks[row].position, tracks[row].size
+        body = tracks[row].position, tracks[row].size, nearest[row]
         located[row, :, :3] = locate_joints(joints[row, :, :2], *body, camera, pose, ranges)
         located[row, :, 3] = joints[row, :, 2]
     return located

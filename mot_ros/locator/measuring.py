@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +21,6 @@ class Centres(NamedTuple):
     yaws: Array
 
 
-NO_CENTRES = Centres(np.zeros((0, 3)), np.zeros((0, 3, 3)), np.zeros((0, 3)), np.zeros(0))
-
-
 class Measurements(NamedTuple):
     """A row for each box, in the frame that the camera's pose is in."""
 
@@ -33,14 +29,17 @@ class Measurements(NamedTuple):
     extents: Array  # width and height, as the picture has them
     sizes: Array  # along that frame's axes
 
-    def centres(self, pose: Pose, on_ground: bool, cut: Array) -> Centres:
+    def centres(self, pose: Pose, on_ground: Array, cut: Array) -> Centres:
         """No view shows how deep an object is, so its shorter side stands in for that."""
-        away = (self.positions - pose.translation) * (1, 1, not on_ground)
+        away = self.positions - pose.translation
+        away[on_ground, 2] = 0
         away /= np.maximum(np.linalg.norm(away, axis=1, keepdims=True), 1e-9)
         width, height = self.extents.T
         deep = np.minimum(width, height)
         # On the ground it is the foot that was measured, and a slim thing's is under its centre.
-        behind = tuning.CENTRE_DEPTH * deep * (deep / np.maximum(height, 1e-9) if on_ground else 1)
+        behind = (
+            tuning.CENTRE_DEPTH * deep * np.where(on_ground, deep / np.maximum(height, 1e-9), 1)
+        )
         # What lies beyond the picture's side may reach as far again, in any level direction.
         beyond = (tuning.BEYOND_EDGE * width * (cut[:, 0] | cut[:, 2]))[:, None, None] ** 2
         covariances = self.covariances + beyond * (np.eye(3) - outer(pose.rotation[:, 1]))
@@ -52,7 +51,25 @@ class Measurements(NamedTuple):
         )
 
 
-Measure = Callable[[Array, Array, Array, Array, Camera, Pose], Measurements]
+def measure(
+    boxes: Array,
+    cut: Array,
+    depths: Array,
+    noise: Array,
+    is_foot: Array,
+    camera: Camera,
+    pose: Pose,
+) -> Measurements:
+    """Each depth is that of the box's middle, or where `is_foot` that of its foot on the floor."""
+    columns = boxes, cut, depths, noise
+    if not is_foot.any():
+        return _at_depth(*columns, camera, pose)
+    measured = _on_ground(*columns, camera, pose)
+    if len(rows := (~is_foot).nonzero()[0]):
+        others = _at_depth(boxes[rows], cut[rows], depths[rows], noise[rows], camera, pose)
+        for column, other in zip(measured, others, strict=True):
+            column[rows] = other
+    return measured
 
 
 def uncut(boxes: Array, cut: Array, extents: Array, depths: Array, camera: Camera) -> Array:
@@ -63,7 +80,7 @@ def uncut(boxes: Array, cut: Array, extents: Array, depths: Array, camera: Camer
     return boxes + cut * np.hstack([-missing, missing])
 
 
-def at_depth(
+def _at_depth(
     boxes: Array, cut: Array, depths: Array, noise: Array, camera: Camera, pose: Pose
 ) -> Measurements:
     """The middle of each box at its depth, whose deviation is `noise`."""
@@ -78,7 +95,7 @@ def at_depth(
     return Measurements(pose.from_camera(middle * depths[:, None]), covariances, extents, sizes)
 
 
-def on_ground(
+def _on_ground(
     boxes: Array, cut: Array, depths: Array, noise: Array, camera: Camera, pose: Pose
 ) -> Measurements:
     """Upright objects, whose feet are at these depths."""

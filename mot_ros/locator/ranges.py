@@ -33,7 +33,7 @@ class DepthImage:
 
     metres: Array
     camera: Camera
-    is_planar = False
+    is_planar = is_sparse = False
     age = 0.0
 
     def turned(self) -> DepthImage:
@@ -95,6 +95,11 @@ class Points:
         y, x = (np.isfinite(coarse) & (coarse > 0)).nonzero()
         rays = own.rays(np.column_stack([x, y]) * (stride * own.size / metres.shape[::-1]))
         return cls.of_cloud(rays * coarse[y, x, None], sensor, camera, noise=depth_noise)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a whole limb can lie between its rays."""
+        return self.noise is _lidar_noise
 
     def turned(self) -> Points:
         pixels = turn_pixels(self.pixels, self.camera)

@@ -7,6 +7,7 @@ import numpy as np
 from mot_ros.core import kalman_3d
 from mot_ros.core.clock import StreamClock
 from mot_ros.core.geometry import Pose
+from mot_ros.core.outlines import CORNERS
 from mot_ros.core.types import Array
 from mot_ros.locator.depth import depth_noise
 from mot_ros.locator.measuring import Measurements
@@ -18,6 +19,8 @@ _SIZE_SMOOTHING = 0.2  # the share of each measurement
 _MEMORY = 3.0  # seconds past prediction_time
 _LEAST_REACH = 0.25  # m by which a depth may always differ from the predicted one
 _LEAP = 100.0  # the squared Mahalanobis distance from which the filter starts again
+_SIDE_MEMORY = 2.0  # m of the camera's travel
+_SIDE_NOISE = 0.003  # radians of parallax that tell nothing
 # The columns, with their values for a track that is new.
 _BLANK = {
     'mean': np.zeros((1, 6)),
@@ -25,8 +28,12 @@ _BLANK = {
     'extents': np.zeros((1, 2)),
     'is_whole': np.zeros((1, 2), bool),
     'lacks_feet': np.zeros(1, bool),
+    'feet_shown_for': np.full(1, np.inf),
     'sizes': np.zeros((1, 3)),
-    'last_positions': np.full((1, 3), np.nan),
+    'outlines': np.full((1, CORNERS, 3), np.nan),
+    'outline_ranks': np.full(1, -1),
+    'centres': np.full((1, 3), np.nan),
+    'side_lines': np.zeros((1, 2, 2, 3)),
     'unmeasured': np.full(1, np.inf),
     'absent': np.zeros(1),
 }
@@ -40,14 +47,19 @@ class TrackFilter:
     extents: Array  # width and height, or 0 if it was never measured
     is_whole: Array  # whether each of those has been seen uncut
     lacks_feet: Array  # whether the picture's lower edge cut its latest box
+    feet_shown_for: Array  # seconds since it last did
     sizes: Array
-    last_positions: Array  # also if that was only a bound
+    outlines: Array  # from the picture that showed the most of it at its present place
+    outline_ranks: Array  # how much that was
+    centres: Array  # as that picture had them
+    side_lines: Array  # see `note_sides`
     unmeasured: Array  # seconds
     absent: Array  # seconds
 
     def __init__(self) -> None:
         self._clock, self._prediction_time = StreamClock(), 0.0
         self._ids: list[str] = []
+        self._viewpoint: Array | None = None
         vars(self).update(_BLANK)
 
     @property
@@ -65,10 +77,8 @@ class TrackFilter:
         if (step := self._clock.advance(stamp)) and self._ids:
             moved = kalman_3d.predict(self.mean, self.covariance, step.seconds, acceleration)
             self.mean, self.covariance = moved
-            self.unmeasured, self.absent = (
-                self.unmeasured + step.seconds,
-                self.absent + step.seconds,
-            )
+            for name in 'unmeasured', 'absent', 'feet_shown_for':
+                setattr(self, name, getattr(self, name) + step.seconds)
             kept = (self.absent <= prediction_time + _MEMORY).nonzero()[0][: 2 * MAX_TRACKS]
             rows = {self._ids[row]: row for row in kept.tolist() if self._ids[row]}
         present = set(ids)
@@ -98,7 +108,40 @@ class TrackFilter:
     def jump(self, change: Pose) -> None:
         moved = kalman_3d.transform(self.mean, self.covariance, change.rotation, change.translation)
         self.mean, self.covariance = moved
-        self.last_positions = change.from_camera(self.last_positions)
+        self.outlines, self.centres = map(change.from_camera, (self.outlines, self.centres))
+        self.side_lines[:], self._viewpoint = 0, None
+
+    def note_feet(self, are_cut: Array) -> None:
+        self.lacks_feet[: len(are_cut)] = are_cut
+        self.feet_shown_for[: len(are_cut)][are_cut] = 0
+
+    def note_sides(self, observed: Observation, cut: Array) -> None:
+        """Each box's left and right side lie on a line over the floor, and these lines cross.
+
+        The lines are summed up as the normal equations of that point, relative to the camera.
+        """
+        before, self._viewpoint = self._viewpoint, observed.pose.translation[:2]
+        if before is None or not (travel := np.hypot(*(way := self._viewpoint - before))):
+            return
+        self.side_lines *= np.exp(-travel / _SIDE_MEMORY)
+        self.side_lines[..., 2] -= self.side_lines[..., :2] @ way
+        x, y, _ = (observed.box_rays[3:] @ observed.pose.rotation.T).T
+        normals = np.dstack([-y, x]) * (~cut[:, ::2] / np.hypot(x, y))[..., None]
+        self.side_lines[: len(observed), ..., :2] += travel * kalman_3d.outer(
+            np.nan_to_num(normals)
+        )
+
+    def side_depths(self, observed: Observation) -> Array:
+        """Where those lines cross, if the object has stood still. It errs on the near side."""
+        lines = self.side_lines[: len(observed)]
+        if not lines.any():
+            return np.full((len(observed), 2), np.nan)
+        least = _SIDE_NOISE**2 * (lines[..., 0, 0] + lines[..., 1, 1]) + 1e-12
+        crossings = np.linalg.solve(
+            lines[..., :2] + least[..., None, None] * np.eye(2), lines[..., 2:]
+        )
+        depths = crossings[..., 0] @ observed.level_axes[1, :2]
+        return np.where(depths > 0, depths, np.nan)
 
     def expected_depths(self, row: int, pose: Pose, is_cut: bool) -> tuple[float, float] | None:
         """The range in which a track should be, if it was measured within prediction_time."""

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
 from mot_ros.core.objects import REMEMBERED, Objects, Sightings
+from mot_ros.core.outlines import CORNERS
 from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array, check_box_count
 from mot_ros.messages.cdr_writer import Writer, encode_points
@@ -19,6 +20,11 @@ from mot_ros.messages.ranges import cloud_fields
 
 _UNKNOWN_ANGLE = np.pi**2 / 3  # the variance of an angle that could be anything
 _VIEW_FIELDS = 'x', 'y', 'z', 'vp_x', 'vp_y', 'vp_z'  # PCL's point with a viewpoint
+_MORE_VIEW_FIELDS = 'normal_x', 'normal_y', 'normal_z', 'measured'  # which a source may leave out
+_CORNER_NAMES = (
+    'bound',
+    'outline',
+)  # of the hypotheses on sightings that are no class, by `measured`
 _MAX_SIGHT_LINES = 10_000
 
 
@@ -33,6 +39,7 @@ class Boxes3D(NamedTuple):
     yaws: Array
     velocities: Array
     ages: Array  # seconds since a remembered box was seen, and 0 for the others
+    sightings: Sightings | None = None  # if that is what these are
 
     @classmethod
     def of_tracks(cls, header: Header, tracks: Sequence[Any]) -> Boxes3D:
@@ -49,7 +56,7 @@ class Boxes3D(NamedTuple):
     def of_sightings(cls, header: Header, seen: Sightings) -> Boxes3D:
         labels = seen.track_ids.tolist(), seen.class_ids.tolist(), seen.scores
         places = seen.positions, seen.covariances, seen.sizes, seen.yaws
-        return cls(header, *labels, *places, np.zeros((len(seen), 3)), np.zeros(len(seen)))
+        return cls(header, *labels, *places, np.zeros((len(seen), 3)), np.zeros(len(seen)), seen)
 
     @classmethod
     def of_objects(cls, header: Header, objects: Objects) -> Boxes3D:
@@ -75,13 +82,34 @@ def encode_boxes(boxes: Boxes3D) -> bytes:
     spreads = np.tile(_UNKNOWN_ANGLE * np.eye(6), (count, 1, 1))
     spreads[:, :3, :3] = boxes.covariances
     poses = np.hstack([boxes.positions, boxes.quaternions()])
-    numbers = np.column_stack([boxes.scores, poses, spreads.reshape(-1, 36), poses, boxes.sizes])
+    numbers = np.column_stack([boxes.scores, poses, spreads.reshape(-1, 36)])
     data = Writer(header).put('I', count)
-    for track_id, name, age, row in zip(boxes.ids, boxes.names, boxes.ages, numbers, strict=True):
+    for row, (track_id, name, age) in enumerate(
+        zip(boxes.ids, boxes.names, boxes.ages, strict=True)
+    ):
         seen = max(header.nanoseconds - round(age * 1e9), min(header.nanoseconds, 0))
-        data.header(Header(seen, header.frame_id)).put('I', 1).text(name)
-        data.put(f'{len(row)}d', *row.tolist()).text(track_id)
+        hypotheses = [(name, numbers[row]), *_corners(boxes.sightings, row)]
+        data.header(Header(seen, header.frame_id)).put('I', len(hypotheses))
+        for class_id, values in hypotheses:
+            data.text(class_id).put('44d', *values.tolist())
+        data.put('10d', *poses[row].tolist(), *boxes.sizes[row].tolist()).text(track_id)
     return data.finish()
+
+
+def _corners(seen: Sightings | None, row: int) -> list[tuple[str, Array]]:
+    """A sighting's outline, as hypotheses with a score of 0 and its bias as their covariance.
+
+    It travels in the same message, since a guess that arrived without it would put the obstacle
+    too far away.
+    """
+    if seen is None or not np.isfinite(corners := seen.outlines[row]).all():
+        return []
+    corners = corners[
+        (corners != np.roll(corners, 1, axis=0)).any(axis=1) | (np.arange(CORNERS) == 0)
+    ]
+    numbers, spread = np.zeros((len(corners), 44)), np.pad(seen.biases[row], (0, 3))
+    numbers[:, 1:4], numbers[:, 7], numbers[:, 8:] = corners, 1, spread.ravel()
+    return [(_CORNER_NAMES[int(seen.measured[row])], values) for values in numbers]
 
 
 def encode_states(boxes: Boxes3D) -> bytes:
@@ -106,21 +134,27 @@ def encode_cloud(header: Header, points: Array, names: Sequence[str] = 'xyz') ->
 
 
 def encode_view(header: Header, view: SightLines | None) -> bytes:
-    points = np.zeros((1, 0, len(_VIEW_FIELDS)))
-    if view:
-        points = np.dstack([view.ends, np.broadcast_to(view.origin, view.ends.shape)])
-    return encode_cloud(header, points, _VIEW_FIELDS)
+    if view is None:
+        return encode_cloud(header, np.zeros((1, 0, len(_VIEW_FIELDS))), _VIEW_FIELDS)
+    fields = [view.ends, np.broadcast_to(view.origin, view.ends.shape)]
+    if view.directions is None:
+        return encode_cloud(header, np.dstack(fields), _VIEW_FIELDS)
+    fields += [view.directions, np.full(view.ends.shape[:2], view.is_measured)]
+    return encode_cloud(header, np.dstack(fields), _VIEW_FIELDS + _MORE_VIEW_FIELDS)
 
 
 def read_view(cloud: Any) -> SightLines | None:
     if cloud.width * cloud.height > _MAX_SIGHT_LINES:
         raise InputError(f'the view has over {_MAX_SIGHT_LINES} points; thin it')
-    points = cloud_fields(cloud, _VIEW_FIELDS).astype(np.float32)
+    has_more = set(_MORE_VIEW_FIELDS) <= {field.name for field in cloud.fields}
+    points = cloud_fields(cloud, _VIEW_FIELDS + _MORE_VIEW_FIELDS * has_more).astype(np.float32)
     if not points.size:
         return None
-    if not np.isfinite(points[0, 0, 3:]).all():
+    if not np.isfinite(origin := points[0, 0, 3:6]).all():
         raise InputError('the view has no viewpoint; fill vp_x, vp_y and vp_z')
-    return SightLines(points[0, 0, 3:], points[..., :3])
+    if not has_more:
+        return SightLines(origin, points[..., :3])
+    return SightLines(origin, points[..., :3], points[..., 6:9], bool(points[0, 0, 9]))
 
 
 def read_sightings(message: Any, pose: Pose) -> Sightings:
@@ -130,10 +164,10 @@ def read_sightings(message: Any, pose: Pose) -> Sightings:
     if not rows:
         return Sightings([], [])
     ids, names, *numbers = zip(*rows, strict=True)
-    scores, positions, quaternions, sizes, covariances = (np.array(n, float) for n in numbers)
-    given = list(
-        filter(None, ids)
-    )  # any number of boxes may have none, but no two tracks share one
+    scores, positions, quaternions, sizes, covariances, outlines, biases, measured = (
+        np.array(column, float) for column in numbers
+    )
+    given = list(filter(None, ids))  # many boxes may have none, but no two tracks share one
     with np.errstate(all='ignore'):
         lengths = np.linalg.norm(quaternions, axis=1)
         quaternions[~(np.isfinite(lengths) & (lengths > 0))] = 0, 0, 0, 1
@@ -149,6 +183,9 @@ def read_sightings(message: Any, pose: Pose) -> Sightings:
             pose.rotation @ covariances.reshape(-1, 6, 6)[:, :3, :3] @ pose.rotation.T,
             yaws=np.arctan2(heading[:, 1], heading[:, 0]),
             track_ids=ids if len(set(given)) == len(given) else None,
+            outlines=pose.from_camera(outlines),
+            biases=pose.rotation @ biases.reshape(-1, 6, 6)[:, :3, :3] @ pose.rotation.T,
+            measured=measured,
         )
 
 
@@ -162,7 +199,29 @@ def _read_detection(detection: Any) -> tuple[Any, ...]:
             position = centre if any(centre) else _xyz(result.pose.pose.position)
     quaternion = *_xyz(box.center.orientation), box.center.orientation.w
     labels = check_name(detection.id), check_name(name)
-    return *labels, score, position, quaternion, _xyz(box.size), covariance
+    return (
+        *labels,
+        score,
+        position,
+        quaternion,
+        _xyz(box.size),
+        covariance,
+        *_read_outline(detection),
+    )
+
+
+def _read_outline(detection: Any) -> tuple[Array, Array, bool]:
+    """Its corners, its bias, and whether it was measured."""
+    corners = [
+        r
+        for r in detection.results[1 : 1 + CORNERS]
+        if r.hypothesis.class_id in _CORNER_NAMES and not r.hypothesis.score
+    ]
+    if not corners:
+        return np.full((CORNERS, 3), np.nan), np.zeros(36), True
+    places = np.array([_xyz(corner.pose.pose.position) for corner in corners])
+    rows, first = np.arange(CORNERS).clip(0, len(corners) - 1), corners[0]
+    return places[rows], first.pose.covariance, first.hypothesis.class_id == _CORNER_NAMES[True]
 
 
 def _xyz(vector: Any) -> tuple[float, float, float]:

@@ -12,6 +12,7 @@ from sensor_msgs.msg import PointCloud2
 from vision_msgs.msg import Detection3DArray
 
 from mot_ros.core.errors import InputError, unknown
+from mot_ros.core.frames import HeightOverBase, floor_frame
 from mot_ros.core.geometry import Pose
 from mot_ros.core.limits import MAX_STREAMS
 from mot_ros.core.types import Array
@@ -30,7 +31,7 @@ from mot_ros.nodes.common.topics.paired_input import PairedInput
 from mot_ros.nodes.common.topics.restarts import Restarts
 from mot_ros.nodes.common.topics.wire import Received
 from mot_ros.world import Objects, SightLines, WorldParams, WorldTracker
-from mot_ros.world.navigation import obstacles
+from mot_ros.world.navigation import obstacles, unseen_ahead
 from mot_ros.world.params import WorldNodeParams
 
 _COARSE_CLOUD = 131_072  # m from the origin, beyond which a float32 is coarser than a centimetre
@@ -75,7 +76,8 @@ class WorldNode(ProcessingNode):
             self._transforms.listen()
         self._world = WorldTracker(WorldParams.pick(values), self._ids)
         self._frame_id, self._corrections = params.target_frame.lstrip('/'), Corrections()
-        self._viewpoint = np.zeros(3)
+        self._viewpoint, self._unseen = np.zeros(3), ''
+        self._obstacle_height = HeightOverBase(WorldNodeParams.obstacle_height)
         self._sources: dict[str, _Source] = {}
         self._problems: dict[str, str] = {}
         self._required: set[str] = set()
@@ -118,6 +120,7 @@ class WorldNode(ProcessingNode):
             self.health.degraded(f'{consequence} without ' + '; '.join(failing))
         return {
             'objects': len(self._objects.shown),
+            'unseen_obstacle': self._unseen or 'none',
             'follow': self._target.state,
             'following': self._target.follower.id or 'nothing',
             **states,
@@ -155,7 +158,7 @@ class WorldNode(ProcessingNode):
             self._required.add(topic)
             self._viewpoint = sightings.view.origin if sightings.view else self._viewpoint
             header = world_header(header._replace(frame_id=self._frame_id), objects)
-            self._publish_obstacles(header, objects)
+            self._publish_obstacles(header, objects, self._base(tf, header))
             boxes, target = Boxes3D.of_objects(header, objects), None
             if self._target.follower.wanted:
                 patience = self._world.params.moving_memory
@@ -164,8 +167,9 @@ class WorldNode(ProcessingNode):
                 self._frames.publish(boxes, target and target.pose, self._params.max_tf_frames)
             self._objects.publish(boxes)
 
-    def _publish_obstacles(self, header: Header, objects: Objects) -> None:
+    def _publish_obstacles(self, header: Header, objects: Objects, base: Pose | None) -> None:
         """Nav2 takes a fresh cloud, also an empty one, for word that the way has been watched."""
+        self._unseen = unseen_ahead(objects, base) if base else ''
         if not self._obstacles.get_subscription_count():
             return
         # A source counts once it has delivered, and a locator, which has a view, from its start.
@@ -179,7 +183,9 @@ class WorldNode(ProcessingNode):
                 'or list it in optional_sources'
             )
             return
-        points = obstacles(objects, self._params.obstacle_height, self._params.obstacle_horizon)
+        height = self._params.obstacle_height
+        height = self._obstacle_height(height, base.translation[2]) if base else height
+        points = obstacles(objects, height, self._params.obstacle_horizon, base)
         if np.abs(points).max(initial=0) > _COARSE_CLOUD:
             self.health.degraded(
                 f"obstacles are rounded, as they are too far from the origin of '{self._frame_id}' "
@@ -196,7 +202,14 @@ class WorldNode(ProcessingNode):
         except InputError as error:
             self.health.degraded(f'{views.name}: {error}')
             return None
-        return view and SightLines(pose.from_camera(view.origin), pose.from_camera(view.ends))
+        return view and view.transformed(pose.rotation, pose.translation)
+
+    def _base(self, tf: _Tf, header: Header) -> Pose | None:
+        """The robot's frame on the floor, as tf last had it. A fixed camera's world has none."""
+        frame = floor_frame(self._params.base_frame, tf.parent)
+        with suppress(InputError):
+            return self._transforms.lookup(header.frame_id, Header(0, frame))
+        return None
 
     def _robot(self) -> Array:
         try:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mot_ros.configuration.follow_settings import appearance_for, followed_class
 from mot_ros.configuration.node_table import SPECS
 from mot_ros.core.errors import InputError, unknown
+from mot_ros.core.frames import HeightOverBase
 from mot_ros.core.geometry import Camera, Pose
 from mot_ros.core.types import Array, Detections
 from mot_ros.locator import Locator, LocatorOutput, LocatorParams
@@ -55,6 +56,7 @@ class Perception:
         self._detector = Detector(**asdict(DetectorParams.pick(values))) if model else None
         self._tracking, self._locator = Tracking(values), Locator(LocatorParams.pick(values))
         self.world = WorldTracker(WorldParams.pick(values))
+        self._obstacle_height = HeightOverBase(WorldNodeParams.obstacle_height)
         self.follow(self._params.follow)
 
     def follow(self, wanted: str | int) -> None:
@@ -96,13 +98,15 @@ class Perception:
         """The steps after the tracker."""
         params, robot = self._params, (base_pose or camera_pose).translation
         output = self._locator.locate(
-            tracks, self._camera, camera_pose, ranges, not ranges, detections
+            tracks, self._camera, camera_pose, ranges, not ranges, detections, base_pose
         )
         output.sightings.view = output.view()
         objects = self.world.update(output.sightings, tracks.header.seconds)
         if self.world.refusal:
             raise InputError(f'the image was left out: {self.world.refusal}')
-        cloud = obstacles(objects, params.obstacle_height, params.obstacle_horizon)
+        height = params.obstacle_height
+        height = self._obstacle_height(height, robot[2]) if base_pose else height
+        cloud = obstacles(objects, height, params.obstacle_horizon, base_pose)
         target = self._follower.target(objects, robot, self.world.params.moving_memory)
         return Perceived(detections, tracks, output, objects, cloud, target)
 

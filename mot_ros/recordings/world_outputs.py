@@ -10,7 +10,7 @@ from mot_ros.messages.objects import Boxes3D
 from mot_ros.recordings.frames import Frame, Placed
 from mot_ros.vision.drawing.top_view import TopView
 
-_KEYS = 'id', 'class', 'score', 'position', 'velocity', 'size', 'yaw', 'state'
+_KEYS = 'id', 'class', 'score', 'position', 'velocity', 'size', 'yaw', 'state', 'measured'
 _DECIMALS = 3
 _SIDE = 720  # pixels, of a top view that stands alone
 
@@ -20,8 +20,11 @@ def in_metres(placed: Placed) -> dict[str, Any]:
     record: dict[str, Any] = {'target_frame': placed.header.frame_id}
     if (objects := placed.objects) is None:
         return record | {'tracks_3d': _entries(Boxes3D.of_tracks(placed.header, placed.tracks))}
+    assert objects.measured is not None
     boxes = Boxes3D.of_objects(placed.world_header, objects)
-    entries = _entries(boxes, objects.yaws.round(_DECIMALS).tolist(), objects.states)
+    entries = _entries(
+        boxes, objects.yaws.round(_DECIMALS).tolist(), objects.states, objects.measured.tolist()
+    )
     return record | {'world_stamp': placed.world_header.seconds, 'objects': entries}
 
 

@@ -24,6 +24,7 @@ _CANDIDATES, _LOST_CANDIDATES = 4, 8
 _ROUNDS = 3  # of belief propagation
 _CERTAIN = 30.0  # log odds
 _SAME_SIZE = 0.2  # as a cost
+_TWIN_MARGIN = 0.1  # m by which two sources' calibrations may disagree
 _NEGLIGIBLE = 0.01  # probability
 
 
@@ -85,6 +86,39 @@ def reassociate(table: ObjectTable, new: Array, now: float) -> tuple[Pairs, Arra
     probabilities = _marginals(pairs, log_odds - doubt * table.may_leave(old))
     likely = (probabilities > _NEGLIGIBLE).nonzero()[0]
     return pairs.where(likely), _pooled(table, pairs.where(likely), probabilities[likely])
+
+
+def twins(table: ObjectTable, now: float) -> Array:
+    """Pairs of rows that overlap and that no source sees both of, with the first ID first."""
+    rows = ((table.ids > 0) & (table.seen_by != 0)).nonzero()[0]
+    rows = rows[table.ids[rows].argsort()]
+    first, second = _nearest(*[table.last_positions[rows]] * 2)
+    first, second = rows[first[first < second]], rows[second[first < second]]
+    sources = table.seen_by | table.tracked_by
+    is_apart = sources[first] & sources[second] == 0
+    first, second = first[is_apart], second[is_apart]
+    if len(first):
+        is_twin = _overlap(table, first, second, now)
+        first, second = first[is_twin], second[is_twin]
+    return np.column_stack([first, second])
+
+
+def abandoned(table: ObjectTable, linked: Array, rows: Array, now: float) -> Array:
+    """The objects whose only track has gone over to their twin. `rows` is where each track is."""
+    is_abandoned = np.zeros(len(table), bool)
+    has_moved = (linked >= 0) & (linked != rows) & (table.seen_by[linked] == 0)
+    if has_moved.any():
+        old, new = linked[has_moved], rows[has_moved]
+        is_abandoned[old] = _overlap(table, old, new, now) & (table.ids[new] > 0)
+    return is_abandoned
+
+
+def _overlap(table: ObjectTable, first: Array, second: Array, now: float) -> Array:
+    """Whether each pair is in one place, and of one class."""
+    gaps = np.linalg.norm(table.positions(first, now) - table.positions(second, now), axis=1)
+    reach = (widths(table.sizes[first]) + widths(table.sizes[second])) / 2 + _TWIN_MARGIN
+    is_unlike = table.differs(first, table.class_ids[second]) & (table.class_votes[second] > 0)
+    return (gaps < reach) & ~is_unlike
 
 
 def at_lost_tracks(table: ObjectTable, new: Array, source: Source) -> Array:

@@ -67,9 +67,13 @@ class Motion(NamedTuple):
         pace = np.linalg.norm(self.velocity, axis=1, keepdims=True)
         speeds[:, :2] = np.maximum(speeds[:, :2], pace)
         mean, covariance, weights = self._mixed(seconds, speeds)
+        # What is large but slow, such as a cart, changes its velocity as gently as a walker.
+        speeds = np.minimum(speeds, tuning.WALKER_SPEED + tuning.BRISKNESS * pace)
         acceleration = tuning.AGILITY * speeds[:, None] * [[0], [1]]
         mean, covariance = kalman_3d.predict(mean, covariance, seconds[:, None], acceleration)
-        drift = _POSE_DRIFT**2 + (tuning.DRIFT * widths(sizes)) ** 2
+        drift = (
+            _POSE_DRIFT**2 + (tuning.DRIFT * np.minimum(widths(sizes), tuning.DRIFTING_WIDTH)) ** 2
+        )
         drift *= np.minimum(seconds, _DRIFT_TIME)
         covariance[..., :3, :3] += drift[:, None, None, None] * np.eye(3)
         return Motion(mean, covariance, weights)
@@ -151,6 +155,12 @@ class Innovations(NamedTuple):
 
     def take(self, rows: Array) -> Innovations:
         return Innovations(*(column[rows] for column in self))
+
+    def has_leapt(self, seconds: Array, sizes: Array) -> Array:
+        """Which sightings are farther off than their object can have gone in so many seconds."""
+        reach = 2.5 * first_speeds(sizes)[:, MOVES, 0] * seconds
+        is_beyond = np.linalg.norm(self.offsets[:, MOVES], axis=1) > reach
+        return is_beyond & (self.costs.min(axis=1) > tuning.NEW_OBJECT_COST)
 
 
 def first_speeds(sizes: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mot_ros.core.frames import FrameParams
+from mot_ros.core.frames import FrameParams, base_frame_parameter
 from mot_ros.core.limits import MAX_TRACKS
 from mot_ros.core.parameters import Parameters, parameter
 
@@ -22,7 +22,7 @@ class WorldParams(Parameters):
         1.0, "Seconds by which a source's stamps may lag behind the newest.", (0.01, 60)
     )
     obstacle_memory: float = parameter(
-        3.0, 'Seconds for which an unseen object stays on obstacles.', (0, 3600)
+        3.0, 'Seconds for which an object that has left stays on obstacles.', (0, 3600)
     )
 
 
@@ -34,9 +34,9 @@ class WorldNodeParams(FrameParams):
         fixed=True,
     )
     follow: str = parameter('', 'The object for target_pose: an ID, or a class for its nearest.')
-    base_frame: str = parameter('base_link', "The robot's frame, from which follow measures.")
+    base_frame: str = base_frame_parameter()
     obstacle_height: float = parameter(
-        0.25, 'The z of the points on obstacles, in target_frame, in m.', (-1000, 1000)
+        0.25, 'The height of the points on obstacles over base_frame, in m.', (-1000, 1000)
     )
     obstacle_horizon: float = parameter(
         1.0, "Seconds of a moving object's way that obstacles covers.", (0, 10)

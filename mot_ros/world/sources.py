@@ -18,6 +18,7 @@ from mot_ros.world import tuning
 
 _SIZES = 0.01, 100.0  # m
 _MAX_VARIANCE = 1e6  # m²
+_MAX_REACH = 1000.0  # m from a centre to its outline
 _UNKNOWN_HEIGHT_NOISE = 1.0  # m; without a height, z may be that of the foot, the centre or a laser
 _LEAST_NOISE = 0.01  # m. Any position is that unsure,
 _CENTRE_NOISE = 0.02  # and by this share of the size, since no sensor sees the centre itself
@@ -40,6 +41,7 @@ class Link(NamedTuple):
     class_id: Hashable
     first_seen: float
     last_seen: float
+    slipped_from: int = 0  # the object that the track had before it went over to someone else
 
 
 class Source:
@@ -50,6 +52,7 @@ class Source:
         self.given_stamp: float | None = None  # `stamp` differs from it where it was unset
         # A link outlasts its object, since a tracker that uses appearance may give an old ID back.
         self.links = LruCache[Hashable, Link](MAX_TRACKS)
+        self.viewpoint: tuple[float, Array, Array] | None = None  # a stamp, origin and axis
         self._noise = _LEARNT_NOISE[0]
         self._swaps, self._continued = _USUAL_SWAPS * _SWAP_MEMORY / 10, _SWAP_MEMORY / 10
         self._best_scores = LruCache[Hashable, float](1000)  # usual log odds, by class
@@ -83,7 +86,8 @@ class Source:
         ):
             link = self.links.get(track_id)
             first_seen = link.first_seen if link and link.id == object_id else self.stamp
-            self.links.put(track_id, Link(object_id, name, first_seen, self.stamp))
+            before = link.slipped_from if link and link.slipped_from != object_id else 0
+            self.links.put(track_id, Link(object_id, name, first_seen, self.stamp, before))
 
     def rename(self, old: int, new: int) -> None:
         """A tentative object has been given its ID. Its tracks are among the latest."""
@@ -93,12 +97,25 @@ class Source:
             elif link.last_seen < self.stamp - _SILENCE:
                 return
 
+    def merge(self, old: int, new: int) -> None:
+        """Two objects have turned out to be one."""
+        for track_id in [name for name, link in self.links.items() if link.id == old]:
+            self.links[track_id] = self.links[track_id]._replace(id=new)
+
+    def has_slipped(self, track_id: Hashable) -> bool:
+        return bool((link := self.links.get(track_id)) and link.slipped_from)
+
     def tidy(self, sightings: Sightings) -> Array:
         """Set what is unknown to 0, and give each a covariance. Returns which had none."""
         sizes = np.where(sightings.sizes > 0, sightings.sizes.clip(*_SIZES), 0)
         sightings.sizes = sizes
         sightings.yaws = np.where(np.isfinite(sightings.yaws), sightings.yaws, 0.0)
         given = np.nan_to_num(sightings.covariances).clip(-_MAX_VARIANCE, _MAX_VARIANCE)
+        # An error that stays says nothing about motion, and does not average out.
+        sightings.biases[~(np.abs(sightings.biases) <= _MAX_VARIANCE).all(axis=(1, 2))] = 0
+        given -= sightings.biases
+        reach = np.abs(sightings.outlines - sightings.positions[:, None])
+        sightings.outlines[~(reach < _MAX_REACH).all(axis=(1, 2))] = np.nan
         given = (given + given.swapaxes(1, 2)) / 2
         unstated = ~given.any(axis=(1, 2))
         unstated[~unstated] = np.linalg.eigvalsh(given[~unstated])[:, 0] < -(_LEAST_NOISE**2) / 2

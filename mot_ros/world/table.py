@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mot_ros.core.objects import PEOPLE, Sightings
+from mot_ros.core.classes import ANIMATE
+from mot_ros.core.objects import Sightings
 from mot_ros.core.types import Array
+from mot_ros.world import tuning
 from mot_ros.world.motion import Innovations, Motion
 
 _MAX_CLASS_LEAD = 10  # sightings; bounds how long a wrong class can outlast the right one
 _SMOOTHING = 4  # sightings over which size and score are averaged
 _LEAST_STATURE = 1.3  # m
-_ANIMATE = {*PEOPLE, 'bird', 'cat', 'dog', 'horse', 'sheep', 'cow'}
 
 
 @dataclass
@@ -33,6 +34,15 @@ class ObjectTable:
     sizes: Array  # 0 where no source has given one
     yaws: Array
     last_positions: Array  # where it was last sighted
+    outlines: (
+        Array  # these three are from the surest source that saw it last, which is `best_source`
+    )
+    biases: Array
+    is_measured: Array
+    best_source: Array
+    is_anchored: Array  # see unseen.py
+    has_robot_moved: Array  # at its last sighting, or since
+    vacant_for: Array  # seconds for which its place has been in view, and nothing was there
     first_seen: Array
     last_seen: Array
     hits: Array  # sightings so far
@@ -56,6 +66,13 @@ class ObjectTable:
             sizes=np.zeros((count, 3)),
             yaws=np.zeros(count),
             last_positions=np.zeros((count, 3)),
+            outlines=new.outlines[..., :2].copy(),
+            biases=new.biases.copy(),
+            is_measured=new.measured.copy(),
+            best_source=np.zeros(count, np.uint64),
+            is_anchored=np.zeros(count, bool),
+            has_robot_moved=np.zeros(count, bool),
+            vacant_for=np.zeros(count),
             first_seen=np.full(count, stamp, float),
             last_seen=np.full(count, stamp, float),
             hits=np.zeros(count, np.int64),
@@ -70,6 +87,11 @@ class ObjectTable:
     @property
     def motion(self) -> Motion:
         return Motion(self.mean, self.covariance, self.weights)
+
+    @property
+    def has_settled(self) -> Array:
+        """Whether each has been in sight for long enough to show how it moves."""
+        return self.last_seen - self.first_seen >= tuning.SETTLING_TIME
 
     def set_motion(self, rows: Array, motion: Motion) -> None:
         self.mean[rows], self.covariance[rows], self.weights[rows] = motion
@@ -91,7 +113,7 @@ class ObjectTable:
 
     def may_leave(self, rows: Array) -> Array:
         """Whether each can go away by itself, and leave its place to another."""
-        is_animate = [str(name).casefold() in _ANIMATE for name in self.class_ids[rows]]
+        is_animate = [str(name).casefold() in ANIMATE for name in self.class_ids[rows]]
         # A class may be an index, or a name of the user's own, so a person's build counts too.
         heights = self.sizes[rows, 2]
         is_upright = (heights > _LEAST_STATURE) & (heights > 2 * self.sizes[rows, :2].max(axis=1))
@@ -104,6 +126,7 @@ class ObjectTable:
         is_alone = (self.seen_by[rows] == 0)[:, None]
         fused = self.motion.take(rows).position(np.zeros(len(rows)))
         self.last_positions[rows] = np.where(is_alone, seen.positions, fused)
+        self._note_best(rows, seen, bit)
         self.seen_by[rows] |= bit
         self.tracked_by[rows] = self.tracked_by[rows] & ~bit | bit * seen.is_tracked
         self.last_seen[rows] = np.maximum(self.last_seen[rows], stamp)
@@ -111,12 +134,20 @@ class ObjectTable:
         share = 1 / np.minimum(self.hits[rows], _SMOOTHING)
         self.scores[rows] += share * (seen.scores - self.scores[rows])
         sizes = self.sizes[rows]
+        is_across = np.cos(2 * (seen.yaws - self.yaws[rows])) < 0
+        sizes[is_across, :2] = sizes[is_across, 1::-1]
         share = np.where(sizes > 0, share[:, None], 1) * (seen.sizes > 0)
         self.sizes[rows] = sizes + share * (seen.sizes - sizes)
         self.yaws[rows] = np.where(
             seen.sizes.any(axis=1) | ~sizes.any(axis=1), seen.yaws, self.yaws[rows]
         )
         self._vote(rows[seen.has_class], seen.class_ids[seen.has_class])
+
+    def absorb(self, row: int, twin: int) -> None:
+        self.seen_by[row] |= self.seen_by[twin]
+        self.tracked_by[row] |= self.tracked_by[twin]
+        self.sighting[row] = max(self.sighting[row], self.sighting[twin])
+        self.remove(np.arange(len(self)) == twin)
 
     def remove(self, unwanted: Array) -> None:
         if unwanted.any():
@@ -127,6 +158,13 @@ class ObjectTable:
     def extend(self, other: ObjectTable) -> None:
         for name, column in vars(other).items():
             setattr(self, name, np.concatenate([getattr(self, name), column]))
+
+    def _note_best(self, rows: Array, seen: Sightings, bit: np.uint64) -> None:
+        is_best = self.seen_by[rows] & self.best_source[rows] == 0
+        is_best |= np.einsum('nii->n', seen.biases - self.biases[rows]) <= 0
+        rows = rows[is_best]
+        self.outlines[rows], self.biases[rows] = seen.outlines[is_best, :, :2], seen.biases[is_best]
+        self.is_measured[rows], self.best_source[rows] = seen.measured[is_best], bit
 
     def _vote(self, rows: Array, class_ids: Array) -> None:
         """A running majority vote, which needs no memory of the other classes."""

@@ -18,10 +18,10 @@ from mot_ros.core.lru import LruCache
 from mot_ros.core.objects import MOVING, NOMINAL_SIZE, REMEMBERED, STILL, Objects, Sightings
 from mot_ros.core.sight_lines import SightLines
 from mot_ros.core.types import Array
-from mot_ros.world import tuning
-from mot_ros.world.association import Matches, at_lost_tracks, match, reassociate
+from mot_ros.world import tuning, unseen
+from mot_ros.world.association import Matches, abandoned, at_lost_tracks, match, reassociate, twins
 from mot_ros.world.links import linked_rows
-from mot_ros.world.motion import MOVES, Motion, first_speeds
+from mot_ros.world.motion import MOVES, Motion
 from mot_ros.world.params import WorldParams
 from mot_ros.world.sources import Source
 from mot_ros.world.table import ObjectTable
@@ -43,6 +43,7 @@ class WorldTracker:
     def reset(self) -> None:
         """Forget all objects and the time. IDs go on counting, so that none names two objects."""
         self._timeline = Timeline()
+        self._twins_since: dict[tuple[int, ...], float] = {}
         self._sources = LruCache[Hashable, Source]()
         self._table = ObjectTable.start(Sightings([], []), np.zeros(0, np.int64), 0.0)
 
@@ -55,7 +56,8 @@ class WorldTracker:
             table, usable = self._table, sightings.usable().nonzero()[0]
             seen = sightings[usable]
             lacks_covariance = source.tidy(seen)
-            matches = match(table, seen, source, linked_rows(table, seen, source))
+            linked = linked_rows(table, seen, source)
+            matches = match(table, seen, source, linked)
             distances = matches.innovations.distances.min(axis=1)
             source.learn_noise(distances[lacks_covariance[matches.pairs.columns]])
             self._update_motion(matches, seen, source)
@@ -63,8 +65,11 @@ class WorldTracker:
             self._update_existence(rows, seen, source)
             table.note(rows, seen, source.bit, source.stamp)
             table.sighting[rows] = usable
+            unseen.watch(table, source, seen.view, self.params.obstacle_memory)
             source.link(seen[seen.is_tracked], table.ids[rows[seen.is_tracked]])
-            self._give_ids()
+            table.remove(abandoned(table, linked, rows, source.stamp))
+            self._give_ids(source, sightings.track_ids)
+            self._merge_twins(source)
             self._limit_objects()
         return self.objects()
 
@@ -81,6 +86,8 @@ class WorldTracker:
             table.mean, table.covariance, turn, shift
         )
         table.last_positions = table.last_positions @ turn.T + shift
+        table.outlines = table.outlines @ turn[:2, :2].T + shift[:2]
+        table.biases = turn @ table.biases @ turn.T
         table.yaws += math.atan2(turn[1, 0], turn[0, 0])
 
     def align(self, seen: Sightings, change: Pose | None, is_late: bool) -> Sightings:
@@ -100,26 +107,30 @@ class WorldTracker:
 
     def objects(self) -> Objects:
         table, motion = self._table, self._table.motion
-        unseen = self._timeline.now - table.last_seen
+        ages = self._timeline.now - table.last_seen
         states = np.where(table.seen_by == 0, REMEMBERED, np.where(motion.is_moving, MOVING, STILL))
         everything = Objects(
             self._timeline.now,
             np.maximum(table.ids, 0),
             table.class_ids,
             table.scores,
-            motion.position(unseen),
-            motion.position_covariance(unseen),
+            motion.position(ages),
+            motion.position_covariance(ages) + table.biases,
             motion.velocity,
             np.where(table.sizes > 0, table.sizes, NOMINAL_SIZE),
             table.yaws,
             states.astype(object),
-            unseen,
+            ages,
             table.sighting,
             table.last_positions,
+            measured=table.is_measured,
+            outlines=table.outlines,
         )
-        is_recent = (table.seen_by != 0) | (unseen <= self.params.obstacle_memory)
         reported = everything.where(self._is_reported())
-        return replace(reported, obstacles=everything.where(table.is_confirmed & is_recent))
+        # The first sightings, and guesses, show no course that is worth stopping a robot for.
+        has_course = table.has_settled & table.is_measured
+        avoided = replace(everything, velocities=everything.velocities * has_course[:, None])
+        return replace(reported, obstacles=avoided.where(self._is_obstacle()))
 
     def _advance(self, name: Hashable, given_stamp: float | None) -> Source | None:
         """Move the world's time on, or refuse a message that is out of step."""
@@ -149,9 +160,14 @@ class WorldTracker:
         for source in self._sources.values():
             if source.is_silent(now, params.max_delay):
                 table.seen_by &= ~source.bit
-        unseen = now - table.last_seen
-        memory = np.where(table.is_confirmed, params.obstacle_memory, tuning.SETTLING_TIME)
-        table.remove((table.seen_by == 0) & (unseen > memory) & ~self._is_reported())
+        is_young = ~table.is_confirmed & (now - table.last_seen <= tuning.SETTLING_TIME)
+        table.remove((table.seen_by == 0) & ~(is_young | self._is_obstacle() | self._is_reported()))
+
+    def _is_obstacle(self) -> Array:
+        table, params = self._table, self.params
+        memory = np.maximum(params.obstacle_memory, table.is_anchored * params.still_memory)
+        is_remembered = self._timeline.now - table.last_seen <= memory
+        return table.is_confirmed & ((table.seen_by != 0) | is_remembered)
 
     def _is_reported(self) -> Array:
         table, params = self._table, self.params
@@ -160,10 +176,7 @@ class WorldTracker:
         return (table.ids > 0) & (table.existence > 0) & ((table.seen_by != 0) | is_remembered)
 
     def _has_stood(self) -> Array:
-        table = self._table
-        return ~table.motion.is_moving & (
-            table.last_seen - table.first_seen >= tuning.SETTLING_TIME
-        )
+        return ~self._table.motion.is_moving & self._table.has_settled
 
     def _update_motion(self, matches: Matches, seen: Sightings, source: Source) -> None:
         table, (rows, columns), innovations = self._table, matches.pairs, matches.innovations
@@ -173,9 +186,9 @@ class WorldTracker:
         )
         table.set_motion(rows, updated)
         # No object is that quick, so the sensor had it in the wrong place, before or now.
-        reach = 3 * first_speeds(table.sizes[rows])[:, MOVES, 0] * seconds
-        has_leapt = np.linalg.norm(innovations.offsets[:, MOVES], axis=1) > reach
-        has_leapt &= innovations.costs.min(axis=1) > tuning.NEW_OBJECT_COST
+        has_leapt = innovations.has_leapt(seconds, table.sizes[rows])
+        is_first_measurement = seen.measured[columns] & ~table.is_measured[rows]
+        has_leapt |= is_first_measurement & (innovations.distances[:, MOVES] > tuning.MANOEUVRE)
         if has_leapt.any():
             leapt = seen[columns[has_leapt]]
             motion = Motion.start(leapt.positions, leapt.covariances, leapt.sizes)
@@ -215,7 +228,7 @@ class WorldTracker:
                 share * tuning.EXISTENCE_RANGE[1]
             )
 
-    def _give_ids(self) -> None:
+    def _give_ids(self, latest: Source, track_ids: Array) -> None:
         """To confirmed objects, so that blips use none up.
 
         One that may be a lost object waits until it has shown how it moves. It then takes that
@@ -227,13 +240,13 @@ class WorldTracker:
         if not len(new):
             return
         (lost, young), probabilities = reassociate(table, new, self._timeline.now)
-        has_settled = table.last_seen - table.first_seen >= tuning.SETTLING_TIME
         is_in_doubt = np.bincount(young, probabilities, len(table)) > tuning.UNLIKELY
+        is_in_doubt[new] |= list(map(latest.has_slipped, track_ids[table.sighting[new]]))
         same = dict(
             zip(young[probabilities > tuning.SURE], lost[probabilities > tuning.SURE], strict=True)
         )
         is_replaced = np.zeros(len(table), bool)
-        for row in new[has_settled[new] | ~is_in_doubt[new]]:
+        for row in new[table.has_settled[new] | ~is_in_doubt[new]]:
             if row in same and not is_replaced[same[row]]:
                 is_replaced[same[row]], number = True, int(table.ids[same[row]])
             else:
@@ -242,7 +255,24 @@ class WorldTracker:
                 if table.tracked_by[row] & source.bit:
                     source.rename(table.ids[row], number)
             table.ids[row] = number
-        table.remove(is_replaced)
+        # The new sightings may lack a part that is out of view, so the old outline stays.
+        is_kept = is_replaced & table.is_anchored & (table.vacant_for == 0)
+        table.ids[is_kept] = np.fromiter(self._tentative_ids, np.int64, np.count_nonzero(is_kept))
+        table.remove(is_replaced & ~is_kept)
+
+    def _merge_twins(self, latest: Source) -> None:
+        """Objects that different sources keep in one place become the one that has the first ID."""
+        table = self._table
+        if len(self._sources) < 2:
+            return
+        pairs = [tuple(table.ids[pair].tolist()) for pair in twins(table, self._timeline.now)]
+        self._twins_since = {pair: self._twins_since.get(pair, latest.stamp) for pair in pairs}
+        for pair, since in self._twins_since.items():
+            rows = [(table.ids == number).nonzero()[0] for number in pair]
+            if latest.stamp - since >= tuning.TWIN_TIME and all(map(len, rows)):
+                table.absorb(rows[0][0], rows[1][0])
+                for source in self._sources.values():
+                    source.merge(pair[1], pair[0])
 
     def _limit_objects(self) -> None:
         table = self._table

@@ -7,9 +7,11 @@ standard deviation.
 # Motion.
 SPEED_PER_LENGTH = 3.0  # the usual speed, in the object's own lengths a second
 AGILITY = 0.15  # the share of that speed by which velocity changes within a second
+WALKER_SPEED, BRISKNESS = 2.0, 1.0  # that speed is at most this, in m/s, plus so many of its own
 START_SPEED = 0.4  # the share of that speed with which an object sets off
 MODE_TIME = 10.0  # seconds between starting and stopping
 DRIFT = 0.2  # widths by which a centre seems to shift within a second, as the viewpoint changes
+DRIFTING_WIDTH = 0.5  # m, beyond which that shift grows no more
 ERROR_TIME = 10.0  # seconds for which a sensor's error lasts, so that it does not average out
 MANOEUVRE = 7.0  # the squared Mahalanobis distance from which an innovation is taken for a turn
 TAIL = 8  # degrees of freedom of Student's t for innovations, as real errors have outliers
@@ -27,6 +29,7 @@ BIRTH_PROBABILITY = 5e-4, 15e-4
 STAY_TIME = 2.0  # seconds for which something that can walk away is likely to stay
 SETTLING_TIME = 0.45  # seconds in sight, after which an object has shown how it moves
 SURE, UNLIKELY = 0.9, 0.3  # probabilities that a new object is a lost one
+TWIN_TIME = 1.0  # seconds for which different sources must keep two objects in one place
 
 # Existence.
 EXISTENCE_RANGE = -4.0, 5.0  # narrow, so that it can always turn quickly

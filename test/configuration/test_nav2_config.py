@@ -34,7 +34,10 @@ def test_the_cloud_marks_a_layer_that_the_scan_clears():
     assert COSTMAP['plugins'][-2:] == ['object_layer', 'inflation_layer']
     objects, scan = (layer[name] for name in layer['observation_sources'].split())
     assert (objects['topic'], objects['marking'], scan['marking']) == ('/obstacles', True, False)
-    assert objects['max_obstacle_height'] > WorldNodeParams().obstacle_height
+    for part in layer, objects, scan:  # also on another storey
+        assert part['min_obstacle_height'] < -10 and part['max_obstacle_height'] > 10
+    for_planner = CONFIG['global_costmap']['global_costmap']['ros__parameters']
+    assert for_planner['object_layer'] == layer and 'object_layer' in for_planner['plugins']
     assert objects['sensor_frame'] == WorldNodeParams().base_frame
     assert scan['clearing']
     assert scan['inf_is_valid']

@@ -92,6 +92,32 @@ def test_another_shape_is_refused_with_both_sizes(track, what):
     assert not lines and '640 x 480' in log and '640 x 360' in log
 
 
+def test_a_calibration_whose_centre_is_that_of_a_smaller_picture_is_named(track):
+    matrix = np.array([500, 0, 160, 0, 500, 120, 0, 0, 1.0])
+    messages = [(t, at, replace(m, k=matrix) if at == '/info' else m) for t, at, m in scene()]
+    assert 'centre at (160, 120) of 640 x 480' in track(messages)[1]
+
+
+@pytest.mark.parametrize('is_on_robot', [True, False])
+def test_the_floor_goes_with_the_robot_that_carries_the_camera(track, is_on_robot):
+    messages, height = [m for m in scene() if m[1] != '/tf'], 2.4
+    base = Pose(np.eye(3), np.array([0, 0, 0.1]))
+    mounts = [('base_footprint', {'base_link': base})]
+    mounts += (
+        [('base_link', {'camera': pose(height=0.9)})]
+        if is_on_robot
+        else [('odom', {'camera': pose()})]
+    )
+    messages += [(99, '/tf_static', sensors.transforms(0, up, **below)) for up, below in mounts]
+    for t in np.arange(99, 104, 0.1):
+        upstairs = Pose(np.eye(3), np.array([0, 0, height]))
+        messages.append((t, '/tf', sensors.transforms(t, 'odom', base_footprint=upstairs)))
+    lines, _ = track(messages, '--world')
+    (found,) = lines[-1]['objects']
+    assert found['position'] == pytest.approx([*PERSON, 0.85 + height * is_on_robot], abs=0.2)
+    assert found['measured'] is True
+
+
 def test_boxes_beyond_the_calibration_are_named(track):
     assert 'outside the 320 x 240' in track(scene(info_size=(320, 240)))[1]
 

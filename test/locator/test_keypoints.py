@@ -34,3 +34,12 @@ def test_a_joint_takes_its_reading_or_stays_with_the_body(sensor):
     assert joints[:, 0] == pytest.approx([3, 3 if sensor == 'ground' else 2.5, 3, 3], abs=0.02)
     assert CAMERA.pixels(pose().to_camera(joints[:, :3])) == pytest.approx(JOINTS[:, :2])
     assert joints[:, 3] == pytest.approx(JOINTS[:, 2])
+
+
+def test_a_knee_behind_a_chair_stays_with_the_body():
+    depth = np.full((480, 640), 5.0)
+    depth[120:405, 280:360], depth[310:420, 220:420] = 3, 2.4
+    boxes = Detections([[270, 120, 370, 406.7]], [0.9], ['person'], keypoints=[JOINTS])
+    tracks = BoxArray(Header(1), boxes, ['1'], [NO_POSE])
+    (joints,) = Locator().locate(tracks, CAMERA, pose(), DepthImage(depth, CAMERA)).keypoints()
+    assert joints[:, 0] == pytest.approx(3, abs=0.02)

@@ -268,3 +268,30 @@ def test_a_standing_car_that_slides_out_of_the_picture_has_no_velocity(speed):
         tracks = BoxArray(Header((10 + number) * 10**8), boxes, ['1'], [NO_POSE])
         output = locator.locate(tracks, CAMERA, at, DepthImage(depth, CAMERA))
         assert not world.update(output.sightings, 1 + number / 10).velocities.any(), x
+
+
+def followed(worlds):
+    follower = Follower('person')
+    return [(found := follower.target(w, np.zeros(3), 0)) and found.id for w in worlds]
+
+
+@pytest.mark.parametrize('was_beside', [False, True])
+def test_the_target_goes_on_under_an_older_id_unless_that_was_someone_else(was_beside):
+    scene = Scene()
+    scene.play(1, 2, lambda t: {'old': (6, 3)})
+    worlds = scene.play(2, 3, lambda t: {'old': (6, 3), 'new': (3, 0)}) if was_beside else []
+    scene.play(3, 8, lambda t: {'new': (3, 0)} if was_beside else {})
+    worlds += scene.play(8, 10, lambda t: {'new': (3, 0)})
+    worlds += scene.play(10, 11, lambda t: {'old': (3, 0)})
+    assert followed(worlds)[-11:] == [2] + [None if was_beside else 1] * 10
+
+
+@pytest.mark.parametrize(
+    ('seen_for', 'apart', 'last'), [(0.25, 0, 2), (0.25, 2, None), (3, 0, None)]
+)
+def test_the_target_goes_on_if_its_track_breaks_in_the_first_second(seen_for, apart, last):
+    scene = Scene()
+    worlds = scene.play(1, 1 + seen_for, lambda t: {'a': (3, 0)}, 0.25)
+    lower_half = {'size': (0.5, 0.5, 0.5), 'z': 0.25}
+    worlds += scene.play(1 + seen_for, 6, lambda t: {'b': (3, apart)}, 0.25, **lower_half)
+    assert (followed(worlds)[0], followed(worlds)[-1]) == (1, last)

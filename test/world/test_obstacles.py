@@ -56,7 +56,8 @@ def test_someone_nearer_than_the_least_range_is_not_at_the_wall(start):
 @pytest.mark.parametrize('sensor', ['depth', 'points', 'scan'])
 def test_nothing_in_range_is_not_blindness(sensor):
     step = play(Robot(sensor, max_range=0.5), lambda t: [8, 0], 1)[-1]
-    assert step.located.unranged == 1 and 4 < nearest(step) < 8
+    assert step.located.unranged == 1 and 3.5 < nearest(step) < 8
+    assert not step.objects.measured[0] and step.objects.positions[0, 0] == pytest.approx(8, abs=1)
 
 
 def test_something_narrow_below_the_picture_is_no_farther_than_the_nearest_ground():
@@ -66,7 +67,7 @@ def test_something_narrow_below_the_picture_is_no_farther_than_the_nearest_groun
 @pytest.mark.parametrize('name', ['person', '0'])
 def test_hidden_feet_do_not_put_someone_far_away(name):
     # Behind a counter, a person's box ends just below the horizon.
-    assert 1 < locate([270, 30, 370, 254], name).sightings.positions[0, 0] < 2.5
+    assert 1 < locate([270, 30, 370, 254], name).sightings.outlines[..., 0].min() < 2.5
     assert not len(locate([310, 200, 325, 260], max_range=5).sightings)
 
 
@@ -180,7 +181,7 @@ def test_a_source_whose_scores_are_all_low_has_objects_too(score):
 
 
 def test_a_box_that_ends_near_the_lower_edge_is_not_taken_to_show_feet():
-    assert locate([170, 0, 470, 460]).sightings.positions[0, 0] < 0.8
+    assert locate([170, 0, 470, 460]).sightings.outlines[..., 0].min() < 0.6
     locator = Locator()
     for number, bottom in enumerate([480, 478, 435]):  # as a live track's box wavers
         boxes = Detections([[200, 0, 420, bottom]], [0.9], ['person'])
@@ -200,7 +201,8 @@ def test_a_wall_is_not_taken_for_something_before_it(hole, bottom):
     output = Locator().locate(
         BoxArray(Header(1), boxes, ['1'], [NO_POSE]), CAMERA, pose, DepthImage(depth, CAMERA)
     )
-    assert output.unranged == 1 and output.sightings.positions[0, 0] < 2.2
+    at_foot = 0.6 * CAMERA.focal_length / (bottom - 240)
+    assert output.unranged == 1 and output.sightings.outlines[..., 0].min() <= at_foot
 
 
 def test_someone_far_away_does_not_take_the_depth_of_what_passes_before_them():

@@ -68,9 +68,9 @@ def test_what_is_no_longer_seen_stays_where_it_was_for_the_memory(sensor, is_liv
     last = [robot.see(people()) for _ in range(rng.integers(12, 20))][-1]
     while (step := robot.see([])).tracks.ids:
         last = step
-    sighted = last.located.sightings.positions[:, :2]
+    sighted = last.located.sightings.outlines[:, 0, :2]
     clouds = [robot.see([]).cloud for _ in range(22)]
-    assert len(sighted) and all(gap(cloud, at) < 0.35 for cloud in clouds[:17] for at in sighted)
+    assert len(sighted) and all(gap(cloud, at) < 0.01 for cloud in clouds[:17] for at in sighted)
     assert not len(clouds[-1])
 
 

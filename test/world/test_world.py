@@ -45,7 +45,7 @@ def ids(*worlds):
 
 def wall_at(metres, at=None):
     depth = DepthImage(np.full((48, 64), metres), CAMERA)
-    return Observation(np.zeros((0, 4)), np.zeros(0, bool), CAMERA, at or pose(), depth, 0).view(60)
+    return Observation(np.zeros((0, 4)), [], CAMERA, at or pose(), depth).sight_lines([], 60)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,92 @@
+"""Which objects stay obstacles while nothing sees them.
+
+A robot that comes close to something low, or turns away, loses sight of it. So an object that
+stands near the robot is anchored: it stays until its place is seen empty, or the robot has left.
+"""
+
+import numpy as np
+
+from mot_ros.core.objects import NOMINAL_SIZE
+from mot_ros.core.sight_lines import SightLines
+from mot_ros.core.types import Array
+from mot_ros.world import tuning
+from mot_ros.world.sources import Source
+from mot_ros.world.table import ObjectTable
+
+_NEAR = 5.0  # m from the camera; beyond that the robot has left
+_STROLL = 0.3  # m/s
+_LEAST_SHIFT, _LEAST_TURN = 0.002, 0.002  # m and radians, for a camera to have moved
+_DETECTABLE = 0.4  # m of an object's height that must be in the picture for a miss to count
+_LOW, _CLOSE, _WEAK_MISS = 0.75, 1.2, 0.1  # m, m, and what a miss of such an object counts
+_OFF_FLOOR = 0.08  # m
+_SURFACE = 0.1  # m behind an object's centre, up to which a reading may be its own
+
+
+def watch(table: ObjectTable, source: Source, view: SightLines | None, memory: float) -> None:
+    """After a message. A place that is in view and vacant for `memory` seconds is given up."""
+    is_seen, is_its_own = table.seen_by & source.bit != 0, table.best_source == source.bit
+    table.vacant_for[is_seen] = 0
+    if view is None:
+        table.is_anchored &= ~(is_seen & is_its_own)
+        return
+    camera_speed, has_moved = _camera_motion(source, view)
+    table.has_robot_moved = (table.has_robot_moved & ~is_seen) | has_moved
+    is_near = np.hypot(*(table.last_positions[:, :2] - view.origin[:2]).T) <= _NEAR
+    table.is_anchored &= is_near | ~is_its_own
+
+    if len(rows := (is_near & is_seen).nonzero()[0]):
+        # An error in distance shrinks as the robot comes closer, which looks like motion.
+        speeds = np.linalg.norm(table.motion.velocity[rows], axis=1)
+        is_walking = speeds > max(camera_speed, _STROLL)
+        # Whoever is beyond the picture's side while the robot rests has gone there by themselves.
+        is_ahead = has_moved or view.look_at(_at_eye_level(table.last_positions[rows], view))[0]
+        table.is_anchored[rows] = ~is_walking & is_ahead & table.has_settled[rows]
+
+    if len(rows := (is_near & table.is_anchored & (table.seen_by == 0)).nonzero()[0]):
+        table.vacant_for[rows] += source.clock.period * _vacancy(table, rows, view, memory)
+        table.is_anchored[rows] = table.vacant_for[rows] + source.clock.period < memory
+
+
+def _vacancy(table: ObjectTable, rows: Array, view: SightLines, memory: float) -> Array:
+    """How much this view speaks for each object having gone, where a detector's miss counts 1."""
+    places = table.last_positions[rows]
+    sizes = np.where(table.sizes[rows] > 0, table.sizes[rows], NOMINAL_SIZE)
+    probes = np.stack([_probes(places, sizes[:, 2], view), places]) - view.origin
+    distances, (is_in_view, lengths) = (
+        np.linalg.norm(probes, axis=2),
+        view.look_at(probes + view.origin),
+    )
+    # A line that ends before a place may have met the object, unless it has met the floor.
+    end_heights = view.origin[2] + probes[..., 2] * lengths / distances - (places - sizes / 2)[:, 2]
+    is_taken = ((lengths < distances + _SURFACE) & (end_heights > _OFF_FLOOR)).any(axis=0)
+    is_missed = is_in_view[0] & ~is_taken
+    # A detector often loses what is low or very close, just because the robot has come nearer.
+    is_hard = table.has_robot_moved[rows] & ((sizes[:, 2] < _LOW) | (distances[0] < _CLOSE))
+    is_empty = view.shows_empty(places, sizes) if view.is_measured else False
+    quickest = max(memory / tuning.EMPTY_TIME, 1)
+    return np.where(is_empty, quickest, is_missed * np.where(is_hard, _WEAK_MISS, 1))
+
+
+def _camera_motion(source: Source, view: SightLines) -> tuple[float, bool]:
+    """Its speed since the source's previous message, and whether it has moved or turned at all."""
+    before, source.viewpoint = source.viewpoint, (source.stamp, view.origin, view.axis)
+    if before is None or source.stamp <= before[0]:
+        return 0.0, False
+    shift, turn = (float(np.linalg.norm(source.viewpoint[n] - before[n])) for n in (1, 2))
+    return shift / (source.stamp - before[0]), shift > _LEAST_SHIFT or turn > _LEAST_TURN
+
+
+def _at_eye_level(places: Array, view: SightLines) -> Array:
+    """Straight above or below each place, at the height of the picture's middle."""
+    x, y, z = view.axis
+    ahead = (places[:, :2] - view.origin[:2]) @ (x, y) / max(x * x + y * y, 0.01)
+    return np.column_stack([places[:, :2], view.origin[2] + z * ahead])
+
+
+def _probes(places: Array, heights: Array, view: SightLines) -> Array:
+    """For each object, a point that is in the picture only if a detector could find the object."""
+    lowest = places[:, 2] - heights / 2 + np.minimum(heights / 4, _DETECTABLE / 2)
+    highest = np.maximum(places[:, 2] + heights / 2 - _DETECTABLE, lowest)
+    probes = _at_eye_level(places, view)
+    probes[:, 2] = np.clip(np.nan_to_num(probes[:, 2]), lowest, highest)
+    return probes
