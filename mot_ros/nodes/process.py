@@ -39,7 +39,8 @@ class NodeThread:
         self._thread.join()
 
     def _run(self, stop: threading.Event) -> None:
-        node, executor, code = self._node, SingleThreadedExecutor(), 0
+        node, code = self._node, 0
+        executor = SingleThreadedExecutor(context=node.context)
         log_as(node)
         try:
             node.start()
