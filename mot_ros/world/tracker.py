@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mot_ros.core import kalman_3d
-from mot_ros.core.clock import has_restarted
+from mot_ros.core.clock import StrayStampUndo, has_restarted
 from mot_ros.core.errors import InputError
 from mot_ros.core.lru import LruCache
 from mot_ros.core.objects import MOVING, NOMINAL_SIZE, REMEMBERED, STILL, Objects, Sightings
@@ -42,6 +42,10 @@ class WorldTracker:
 
     def reset(self) -> None:
         """Forget all objects and the time. IDs go on counting, so that none names two objects."""
+        self._strays = StrayStampUndo(self, kept=('params', '_ids', '_tentative_ids'))
+        self._start_over()
+
+    def _start_over(self) -> None:
         self._timeline = Timeline()
         self._twins_since: dict[tuple[int, ...], float] = {}
         self._sources = LruCache[Hashable, Source]()
@@ -51,8 +55,9 @@ class WorldTracker:
         """Take what one source saw at `stamp`, in seconds, and return the world at its newest."""
         if not isinstance(sightings, Sightings):
             raise InputError(f'update takes Sightings, not {type(sightings).__name__}; wrap it')
+        source = self._advance(sightings.source, stamp)
         self._table.sighting[:] = -1
-        if source := self._advance(sightings.source, stamp):
+        if source:
             table, usable = self._table, sightings.usable().nonzero()[0]
             seen = sightings[usable]
             lacks_covariance = source.tidy(seen)
@@ -134,19 +139,19 @@ class WorldTracker:
 
     def _advance(self, name: Hashable, given_stamp: float | None) -> Source | None:
         """Move the world's time on, or refuse a message that is out of step."""
-        timeline, max_delay = self._timeline, self.params.max_delay
-        stamp = timeline.stamp_for(given_stamp, self._sources.get(name))
-        step, self.refusal = stamp - timeline.now, ''
-        if not timeline.accepts(name, stamp, self._sources, max_delay):
-            self.refusal = (
-                f"its stamp is {step:+.1f} s from the world's time; "
-                'check its clock and use_sim_time, or raise max_delay'
-            )
+        max_delay, source = self.params.max_delay, self._sources.get(name)
+        if self.working_sources() <= {name}:  # else the others show up a stray stamp at once
+            leap = max(max_delay, source.clock.max_delay if source else 0)
+            self._strays.before_update(given_stamp, leap)
+        stamp = self._timeline.stamp_for(given_stamp, self._sources.get(name))
+        self._timeline.hear(name, given_stamp, stamp)
+        self.refusal = self._timeline.refusal(name, stamp, self._sources, max_delay)
+        if self.refusal:
             return None
-        if not self._sources or has_restarted(step, max_delay):
-            self.reset()
-            self._timeline.now = stamp
-        self._timeline.now = max(self._timeline.now, stamp)
+        if not self._sources or has_restarted(stamp - self._timeline.now, max_delay):
+            self._start_over()
+            self._timeline.move_to(stamp)
+        self._timeline.move_to(max(self._timeline.now, stamp))
         evicted = self._sources.next_evicted()
         bit = int(evicted.bit) if evicted else 1 << len(self._sources)
         source = self._sources.use(name, lambda: Source(bit))
@@ -251,6 +256,7 @@ class WorldTracker:
                 is_replaced[same[row]], number = True, int(table.ids[same[row]])
             else:
                 number = next(self._ids)
+                table.existence[self._displaced_by(row)] = 0
             for source in self._sources.values():
                 if table.tracked_by[row] & source.bit:
                     source.rename(table.ids[row], number)
@@ -259,6 +265,14 @@ class WorldTracker:
         is_kept = is_replaced & table.is_anchored & (table.vacant_for == 0)
         table.ids[is_kept] = np.fromiter(self._tentative_ids, np.int64, np.count_nonzero(is_kept))
         table.remove(is_replaced & ~is_kept)
+
+    def _displaced_by(self, row: int) -> Array:
+        """Those of its class that are remembered in this object's place, and so have left it."""
+        table = self._table
+        gaps = np.linalg.norm((table.last_positions - table.last_positions[row])[:, :2], axis=1)
+        is_there = gaps < tuning.SAME_PLACE * (np.median(table.sizes[row]) or NOMINAL_SIZE)
+        is_alike = table.class_ids == table.class_ids[row]
+        return is_there & is_alike & (table.seen_by == 0) & self._has_stood()
 
     def _merge_twins(self, latest: Source) -> None:
         """Objects that different sources keep in one place become the one that has the first ID."""

@@ -41,3 +41,4 @@ NEUTRAL_SCORES = (
     -2.0,
     0.8,
 )  # the range of the score that speaks neither for an object nor against it
+SAME_PLACE = 0.75  # of an object's middle side: two that are this near cannot both be there

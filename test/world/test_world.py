@@ -205,6 +205,33 @@ def test_a_source_on_a_wrong_clock_stops_nothing(offset):
     assert list(objects.states) == ['moving'] and ids(objects) == {1}
 
 
+@pytest.mark.parametrize('sources', ['a', 'ab'])
+@pytest.mark.parametrize('error', [1.5, 2, 3600, -2, -50])
+def test_one_stray_stamp_costs_no_id(sources, error):
+    scene, worlds = Scene(), []
+    for step in range(60):
+        stamp, source = 100 + step / 10 + error * (step == 30), sources[step % len(sources)]
+        worlds.append(scene.see(stamp, ('person', step / 10, 0), source=source))
+    assert ids(*worlds[31:]) == {1} and worlds[31].stamp == pytest.approx(103.1)
+
+
+@pytest.mark.parametrize('stamp', [0, 100])
+def test_a_source_whose_stamps_stand_still_is_left_out(stamp):
+    scene, refusals = Scene(), []
+    for _ in range(20):
+        scene.see(stamp)
+        refusals.append(scene.world.refusal)
+    assert not any(refusals[:10]) and all('stand still' in text for text in refusals[12:])
+    assert len(scene.play(stamp + 1, stamp + 2, lambda t: [('cup', 0, 0)])[-1]) == 1
+
+
+def test_someone_who_gets_a_new_id_is_not_there_twice():
+    scene, two = Scene(), [('person', 3, 0), ('person', 3, 0.8)]
+    scene.play(1, 4, lambda t: two, track_ids=['1', '2'])
+    after_restart = scene.play(9, 11, lambda t: two[:1], track_ids=['1/1'])[-1]
+    assert sorted(after_restart.ids) == [2, 3]
+
+
 def test_what_only_a_silent_source_saw_is_remembered():
     scene = Scene()
     scene.play(1, 3, lambda t: [('cup', 2, 0)], source='a')
