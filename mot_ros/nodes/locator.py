@@ -47,13 +47,10 @@ class LocatorNode(ProcessingNode):
         self._sensors = LocatorInputs(
             self, self._transforms, self._locate.locator.params.range_from
         )
-        self._shapes = ShapeInputs(self, 'tracks', is_wanted=self._wants)
-        self._detections: PairedInput | None = None
-        self._valid: PairedInput | None = None
-        if (tracks := self.resolve_topic_name('tracks')).endswith('/live_tracks'):
-            self._valid = PairedInput(self, f'{tracks}/valid', [HeaderMessage])
-        else:
-            self.poll(self._listen_for_detections)
+        self._topic, self._is_live = self.resolve_topic_name('tracks'), False
+        self._valid = PairedInput(self, f'{self._topic}/valid', [HeaderMessage])
+        self._detections = PairedInput(self, 'detections', BOXES, when=self._wants_detections)
+        self._shapes = ShapeInputs(self, 'tracks', is_wanted=self._wants_shape)
 
     def apply(self, values: Values) -> None:
         self._locate.locator.params = LocatorParams.pick(values)
@@ -65,8 +62,12 @@ class LocatorNode(ProcessingNode):
         return {'tracks': len(self._tracks.shown), 'tracks_without_range': self._unranged}
 
     def process(self, received: Received) -> None:
-        tracks = self._shapes.attach(received.boxes(), received.arrival)
-        if self._restarts.note_arrival(received.arrival):
+        if self.count_publishers(self._topic):  # else these are the last words of one that has left
+            self._is_live = self.count_publishers(self._valid.name) > 0
+        tracks = received.boxes()
+        if not self._is_live:  # the rows of the shapes are those of `tracks`
+            tracks = self._shapes.attach(tracks, received.arrival)
+        if self._restarts.note(received):
             self._reset()
         self._sensors.arrival = received.arrival
         sensor = self._sensors.choose_sensor(self._locate.locator.params, tracks.header)
@@ -86,32 +87,32 @@ class LocatorNode(ProcessingNode):
         if self._view.get_subscription_count():
             self._view.publish(encode_view(header, output.view()))
         if self._sightings.get_subscription_count():
-            output.sightings.track_ids[:] = self._restarts.distinct(output.sightings.track_ids)
+            if count := self._restarts.count:  # after the tracker's first restart, 7 becomes 7/1
+                names = output.sightings.track_ids
+                names[:] = [name and f'{name}/{count}' for name in names]
             self._sightings.publish(encode_boxes(Boxes3D.of_sightings(header, output.sightings)))
 
-    def _wants(self, shape: str) -> bool:
+    def _wants_shape(self, shape: str) -> bool:
         if shape == 'masks':
             return bool(self._sensors.ranges)
         return self._keypoints.get_subscription_count() > 0
 
-    def _detector_failure(self, tracks: BoxArray, arrival: float) -> str:
-        """Live tracks go on without a detector, and are then empty."""
-        if not self._valid or not self.count_publishers(self._valid.name):
-            return ''
-        is_valid = self._valid.find(tracks.header, 0.0 if tracks.ids else arrival)
-        if is_valid or tracks.ids:
-            return ''
-        return 'the detector does not answer, so there are no sightings; see its log'
-
-    def _listen_for_detections(self) -> None:
+    def _wants_detections(self, detections: PairedInput) -> bool:
         """Only the world has a use for those that have no track yet."""
-        is_offered = not self._detections and self.get_publishers_info_by_topic('detections')
-        if is_offered and self._sightings.get_subscription_count():
-            self._detections = PairedInput(self, 'detections', BOXES)
+        is_useful = not self._is_live and self._sightings.get_subscription_count() > 0
+        return is_useful and detections.is_published()
 
     def _detected(self, header: Header, arrival: float) -> BoxArray | None:
-        found = self._detections.find(header, arrival) if self._detections else None
+        found = None if self._is_live else self._detections.find(header, arrival)
         return found.boxes() if found and found.header() == header else None
+
+    def _detector_failure(self, tracks: BoxArray, arrival: float) -> str:
+        """Live tracks go on without a detector, and are then empty."""
+        if not self._is_live:
+            return ''
+        if self._valid.find(tracks.header, 0.0 if tracks.ids else arrival) or tracks.ids:
+            return ''
+        return 'the detector does not answer, so there are no sightings; see its log'
 
     def _reset(self) -> None:
         self._locate = FrameLocator(self._locate.locator.params)

@@ -2,11 +2,13 @@
 
 import itertools
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import SetParametersResult
 from sensor_msgs.msg import PointCloud2
 from vision_msgs.msg import Detection3DArray
@@ -37,12 +39,6 @@ from mot_ros.world.params import WorldNodeParams
 _COARSE_CLOUD = 131_072  # m from the origin, beyond which a float32 is coarser than a centimetre
 
 
-class _Source(NamedTuple):
-    boxes: Input
-    views: PairedInput
-    restarts: Restarts
-
-
 class _Tf(NamedTuple):
     """The transforms for one message, which may come a little after it."""
 
@@ -62,6 +58,7 @@ class WorldNode(ProcessingNode):
         self._transforms = Transforms(self)
         self._ids = itertools.count(1)  # outlives a cleanup, so that no ID is given twice
         self._framed: set[str] = set()  # so does this, as the listeners of tf remember
+        self._target = TargetOutput()  # and this, so that no other object becomes the target
         self._turn = threading.Lock()
         self.offer_reset(self._reset)
         self.add_on_set_parameters_callback(self._choose_again)
@@ -70,38 +67,35 @@ class WorldNode(ProcessingNode):
         self._params = params = WorldNodeParams.pick(values)
         if not 0 < len(params.sources) <= MAX_STREAMS:
             raise InputError(f'sources must name from 1 to {MAX_STREAMS} topics; correct it')
-        if strangers := set(params.optional_sources) - set(params.sources):
-            raise unknown('optional source', min(strangers), params.sources)
+        topics, optional = map(self._resolve, (params.sources, params.optional_sources))
+        if strangers := set(optional) - set(topics):
+            raise unknown('optional source', min(strangers), topics)
+        # One that has never been heard counts too: it may have died before this node started.
+        self._required = set(topics) - set(optional)
+        self._restarts = {topic: Restarts(self, topic) for topic in topics}
         with suppress(InputError):  # sources that are in the target frame do without tf2
             self._transforms.listen()
         self._world = WorldTracker(WorldParams.pick(values), self._ids)
         self._frame_id, self._corrections = params.target_frame.lstrip('/'), Corrections()
         self._viewpoint, self._unseen = np.zeros(3), ''
         self._obstacle_height = HeightOverBase(WorldNodeParams.obstacle_height)
-        self._sources: dict[str, _Source] = {}
+        self._sources: dict[str, tuple[Input, PairedInput]] = {}  # boxes and views
         self._problems: dict[str, str] = {}
-        self._required: set[str] = set()
         self._failed: list[str] = []
         self._objects = BoxOutputs(self, 'objects', 'object_states', 'object_markers')
         self._obstacles = self.output(PointCloud2, 'obstacles', 10)
-        self._target = TargetOutput(self)
-        self._target.follow(params.follow)
+        self._target.publisher = self.output(PoseStamped, 'target_pose', 10)
         self._frames = (
             ObjectFrames(self, self._transforms, self._framed) if params.publish_tf else None
         )
 
     def connect(self) -> None:
         """Each source has a thread, so that one that waits for its transform holds up no other."""
-        try:
-            topics = dict.fromkeys(map(self.resolve_topic_name, self._params.sources))
-        except Exception as error:  # the type differs between ROS releases
-            raise InputError(f'sources holds no valid topic name: {error}'.split('\n')[0]) from None
-        for topic in topics:
+        for topic in self._restarts:
             worker = self.add_worker(Worker(partial(self._take, topic), BURST, self.health))
             boxes = self.listen(topic, [Detection3DArray], worker.submit, depth=BURST)
             views = PairedInput(self, f'{topic}/view', [PointCloud2])
-            self._sources[topic] = _Source(boxes, views, Restarts(self, topic))
-        self._optional = set(map(self.resolve_topic_name, self._params.optional_sources))
+            self._sources[topic] = boxes, views
 
     def apply(self, values: Values) -> None:
         self._params, self._world.params = WorldNodeParams.pick(values), WorldParams.pick(values)
@@ -111,9 +105,8 @@ class WorldNode(ProcessingNode):
 
     def details(self) -> dict[str, object]:
         states = {}
-        for topic, source in self._sources.items() if self.is_active else ():
-            is_silent = self.is_silent(source.boxes)
-            states[topic] = 'silent' if is_silent else self._problems.get(topic, 'ok')
+        for topic, (boxes, _) in self._sources.items() if self.is_active else ():
+            states[topic] = 'silent' if self.is_silent(boxes) else self._problems.get(topic, 'ok')
         failing = [f'{topic}: {state}' for topic, state in states.items() if state != 'ok']
         if failing and set(states.values()) != {'silent'}:  # the base class tells of total silence
             consequence = 'no obstacles are published' if self._failed else 'going on'
@@ -125,6 +118,12 @@ class WorldNode(ProcessingNode):
             'following': self._target.follower.id or 'nothing',
             **states,
         }
+
+    def _resolve(self, topics: Iterable[str]) -> list[str]:
+        try:
+            return list(map(self.resolve_topic_name, topics))
+        except Exception as error:  # the type differs between ROS releases
+            raise InputError(f'sources holds no valid topic name: {error}'.split('\n')[0]) from None
 
     def _take(self, topic: str, received: Received) -> None:
         try:
@@ -140,10 +139,12 @@ class WorldNode(ProcessingNode):
         pose = self._transforms.lookup(self._frame_id, header, received.arrival)
         sightings = read_sightings(message, pose)
         sightings.source = topic, header.frame_id
-        _, views, restarts = self._sources[topic]
-        restarts.note_arrival(received.arrival)
-        sightings.track_ids[:] = restarts.distinct(sightings.track_ids)
-        sightings.view = self._view(views, header, received.arrival, pose)
+        (restarts := self._restarts[topic]).note(received)
+        # Always with a prefix, so that no ID that a source makes up can equal an earlier one.
+        sightings.track_ids[:] = [
+            name and f'{restarts.count}:{name}' for name in sightings.track_ids
+        ]
+        sightings.view = self._view(self._sources[topic][1], header, received.arrival, pose)
         with self._turn:
             tf, robot = (
                 _Tf(self._transforms, received.arrival),
@@ -155,7 +156,6 @@ class WorldNode(ProcessingNode):
             objects = self._world.update(sightings, header.seconds)
             if self._world.refusal:
                 raise InputError(self._world.refusal)
-            self._required.add(topic)
             self._viewpoint = sightings.view.origin if sightings.view else self._viewpoint
             header = world_header(header._replace(frame_id=self._frame_id), objects)
             self._publish_obstacles(header, objects, self._base(tf, header))
@@ -172,11 +172,8 @@ class WorldNode(ProcessingNode):
         self._unseen = unseen_ahead(objects, base) if base else ''
         if not self._obstacles.get_subscription_count():
             return
-        # A source counts once it has delivered, and a locator, which has a view, from its start.
-        waiting = self._sources.keys() - self._required
-        self._required |= {t for t in waiting if self.count_publishers(self._sources[t].views.name)}
         working = {name[0] for name in self._world.working_sources() if isinstance(name, tuple)}
-        self._failed = sorted(self._required - self._optional - working)
+        self._failed = sorted(self._required - working)
         if self._failed:
             self.health.degraded(
                 f'no obstacles are published without {", ".join(self._failed)}; mend it, '
@@ -222,9 +219,9 @@ class WorldNode(ProcessingNode):
             return self._viewpoint
 
     def _choose_again(self, parameters: list[Any]) -> SetParametersResult:
-        """Whenever `follow` is set, also to what it was. rclpy calls this after the checks."""
+        """Whenever `follow` is declared or set, also to what it was. The checks come first."""
         for parameter in parameters:
-            if parameter.name == 'follow' and self._is_configured():
+            if parameter.name == 'follow':
                 with self._turn:
                     self._target.follow(WorldNodeParams(follow=parameter.value).follow)
         return SetParametersResult(successful=True)

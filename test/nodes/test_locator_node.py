@@ -10,6 +10,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 pytest.importorskip('rclpy')
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, MultiDOFJointState, PointCloud2
@@ -159,8 +160,9 @@ def test_the_calibration_is_scaled_to_one_image_and_joints_are_placed(ros):
 
 
 def test_a_dead_detector_or_blind_depth_gives_no_sightings(ros):
-    ros.start('tracker', live_timeout=0.3)
-    ros.start('locator', '-r', 'tracks:=live_tracks')
+    ros.start('tracker', '-r', 'live_tracks:=people', live_timeout=0.3)
+    ros.start('locator', '-r', 'tracks:=people')
+    reports = ros.collect('/diagnostics', DiagnosticArray)
     outputs = {
         'image': Image,
         'depth': Image,
@@ -191,10 +193,12 @@ def test_a_dead_detector_or_blind_depth_gives_no_sightings(ros):
         ({'millimetres': 0}, 'no readings'),
     ):
         sightings.clear()
+        ros.wait(lambda: len(sightings) > 3 and boxes, frame)
+        reports.clear()
         ros.wait(
-            lambda: sightings and boxes and seconds(sightings[-1]) == seconds(boxes[-1]), frame
+            lambda cause=cause: (
+                seconds(boxes[-1]) > seconds(sightings[-1]) + 0.75
+                and any(cause in report.status[0].message for report in reports)
+            ),
+            partial(frame, **fault),
         )
-        ros.wait(
-            lambda: seconds(boxes[-1]) > seconds(sightings[-1]) + 0.75, partial(frame, **fault)
-        )
-        assert cause in ros.status('locator')['message']

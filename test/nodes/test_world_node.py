@@ -3,16 +3,17 @@
 import itertools
 import json
 import shutil
-import time
 from functools import partial
 
 import numpy as np
 import pytest
 
 pytest.importorskip('rclpy')
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import MultiDOFJointState, PointCloud2
+from std_srvs.srv import Trigger
 from support import ROOT
 from support.ros import hypothesis, ids, seconds, stamped
 from support.sensors import write_scene
@@ -23,6 +24,8 @@ from mot_ros.cli import main
 from mot_ros.configuration.launch_plan import plan_stack
 from mot_ros.messages.ranges import cloud_fields
 from mot_ros.nodes.common.tf.buffers import choose_buffer
+
+PROBE_STAMPS = itertools.count(99.99, 1e-6)
 
 
 def people(stamp, *places):
@@ -35,13 +38,19 @@ def people(stamp, *places):
     return message
 
 
+def probe():
+    """An empty message just before 100 s. The world refuses stamps that stand still."""
+    return people(next(PROBE_STAMPS))
+
+
 def test_other_packages_are_fused_for_nav2(ros):
-    ros.start('world', sources=['a', 'b', 'dead'], target_frame='odom', stale_timeout=0.5)
+    sources = {'sources': ['a', 'b', 'dead'], 'optional_sources': ['b', f'{ros.namespace}/dead']}
+    ros.start('world', target_frame='odom', stale_timeout=0.5, **sources)
     a, b = (ros.publisher(name, Detection3DArray) for name in 'ab')
     objects = ros.collect('objects', Detection3DArray)
     states = ros.collect('object_states', MultiDOFJointState)
     clouds, targets = ros.collect('obstacles', PointCloud2), ros.collect('target_pose', PoseStamped)
-    ros.wait(lambda: objects and states and clouds, lambda: a.publish(people(100)))
+    ros.wait(lambda: objects and states and clouds, lambda: a.publish(probe()))
     ros.wait(lambda: seconds(objects[-1]) == 100.1, lambda: b.publish(people(100.1)))
     assert clouds[-1].width == 0
     assert ros.set('world', 'follow', 'person').successful
@@ -77,7 +86,7 @@ def test_a_track_counts_as_one_among_boxes_without_ids(ros):
     ros.start('world', target_frame='odom')
     source = ros.publisher('sightings', Detection3DArray)
     objects = ros.collect('objects', Detection3DArray)
-    ros.wait(lambda: objects, lambda: source.publish(people(100)))
+    ros.wait(lambda: objects, lambda: source.publish(probe()))
     message = people(100.1, (0, 0), (5, 0), (10, 0))
     message.detections[0].id = '7'
     for detection in message.detections:
@@ -134,7 +143,8 @@ def test_a_source_that_fails_silences_obstacles_unless_it_is_optional(ros):
         ros.collect('obstacles', PointCloud2),
     )
     ros.wait(lambda: all(source.get_subscription_count() for source in sources.values()))
-    ros.wait(lambda: objects and clouds, lambda: sources['a'].publish(people(100)))
+    ros.wait(lambda: objects, lambda: sources['a'].publish(probe()))
+    ros.wait(lambda: ros.node.count_publishers(f'{ros.namespace}/obstacles'))
     targets = ros.collect('target_pose', PoseStamped)
     stamps = (round(100 + step / 10, 1) for step in itertools.count(1))
 
@@ -145,19 +155,70 @@ def test_a_source_that_fails_silences_obstacles_unless_it_is_optional(ros):
         return stamp
 
     assert ros.status('world')['follow'] == 'waiting'
+    show('a' * 3)
+    assert not clouds  # b has never been heard
     for step, name in enumerate('abc' * 2 + 'ab' * 8):
         last = show(name, (step / 10, 0))
     ros.wait(lambda: seconds(clouds[-1]) == last)
     show('a' * 30)
     status = ros.status('world', lambda values: values['follow'] == 'searching')
+    assert status['following'] == '1'
     assert status['level'] == 1 and seconds(clouds[-1]) < last + 1.15
     assert targets[-1].pose.position.x == pytest.approx(2.1, abs=0.15)  # where it was last seen
-    for words in ('following person 1', 'lost object 1', 'for want of base_frame'):
+    for words in ('following person 1', 'lost object 1'):
         assert words in node.log
     show('a')
     ros.status('world', lambda values: 'no obstacles are published' in values['message'])
     last = show('b')
     ros.wait(lambda: seconds(clouds[-1]) == last)
+
+
+def test_a_source_on_a_wrong_clock_from_its_start_silences_obstacles(ros):
+    ros.start('world', sources=['camera', 'lidar'])
+    camera, lidar = (ros.publisher(name, Detection3DArray) for name in ('camera', 'lidar'))
+    objects = ros.collect('objects', Detection3DArray)
+    clouds, stamps = ros.collect('obstacles', PointCloud2), itertools.count(100, 0.01)
+
+    def send(offset):
+        camera.publish(people(stamp := next(stamps)))
+        if objects:  # the camera's clock is heard first
+            lidar.publish(people(stamp + offset))
+
+    reports = ros.collect('/diagnostics', DiagnosticArray)
+    cause = f'{lidar.topic_name}: its stamp is'
+    ros.wait(lambda: any(cause in str(report) for report in reports), partial(send, 500))
+    assert not clouds
+    ros.wait(lambda: clouds, partial(send, 0))
+
+
+@pytest.mark.parametrize('fault', ['cleanup', 'reset', 'loop'])
+def test_follow_never_chooses_again_by_itself(ros, fault):
+    node = ros.start('world', follow='person')
+    source, targets = (
+        ros.publisher('sightings', Detection3DArray),
+        ros.collect('target_pose', PoseStamped),
+    )
+    objects, stamps = ros.collect('objects', Detection3DArray), itertools.count(100, 0.1)
+    ros.wait(lambda: len(targets) > 3, lambda: source.publish(people(next(stamps), (3, 0))))
+    assert 'for want of base_frame' in node.log
+    if fault == 'cleanup':
+        labels = 'deactivate', 'cleanup', 'configure', 'activate'
+        assert all(ros.transition('world', label) for label in labels)
+    elif fault == 'reset':
+        assert ros.call('world/reset', Trigger).success
+    else:
+        stamps = itertools.count(1, 0.1)
+
+    def show_a_stranger():
+        source.publish(people(next(stamps), (0, 2)))
+
+    def has_seen_the_stranger():
+        return objects and any(o.bbox.center.position.y > 1 for o in objects[-1].detections)
+
+    ros.wait(lambda: has_seen_the_stranger() and 'set follow again' in node.log, show_a_stranger)
+    assert ros.status('world')['follow'] == 'searching' and targets[-1].pose.position.y < 1
+    assert ros.set('world', 'follow', 'person').successful
+    ros.wait(lambda: targets[-1].pose.position.y > 1, show_a_stranger)
 
 
 def test_objects_and_the_target_get_frames(ros, tf_buffer):
@@ -194,21 +255,18 @@ def test_a_source_is_brought_into_the_target_frame(ros, tf_buffer):
 
 
 def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros):
+    """As a locator names them when its tracker restarts, and then when both do."""
     ros.start('world', target_frame='odom')
     objects, stamps = ros.collect('objects', Detection3DArray), itertools.count(100, 0.1)
 
-    def show(source, place):
+    def show(source, name, place):
         message = people(next(stamps), place)
-        message.detections[0].id = '1'
+        message.detections[0].id = name
         source.publish(message)
 
-    for number, place in enumerate([(3, 0), (9, 9)], 1):
-        source, started = ros.publisher('sightings', Detection3DArray), time.monotonic()
-        # A restart is told by a new publisher after a silence.
-        ros.wait(
-            lambda s=source, t=started: s.get_subscription_count() and time.monotonic() > t + 1
-        )
-        ros.wait(
-            lambda n=number: objects and str(n) in ids(objects[-1]), partial(show, source, place)
-        )
-        ros.node.destroy_publisher(source)
+    source = ros.publisher('sightings', Detection3DArray)
+    for number, (name, place) in enumerate([('1', (3, 0)), ('1/1', (9, 9)), ('1', (0, 9))], 1):
+        if number == 3:
+            ros.node.destroy_publisher(source)
+            source = ros.publisher('sightings', Detection3DArray)
+        ros.wait(lambda n=number: str(n) in ids(*objects[-1:]), partial(show, source, name, place))

@@ -2,12 +2,12 @@
 
 import logging
 import math
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 
 from mot_ros.core.types import Array
 from mot_ros.messages.detections import Header
-from mot_ros.nodes.common.base.node import ProcessingNode
 from mot_ros.world import Objects
 from mot_ros.world.navigation import Follower
 
@@ -15,8 +15,10 @@ log = logging.getLogger(__name__)
 
 
 class TargetOutput:
-    def __init__(self, node: ProcessingNode) -> None:
-        self._publisher = node.output(PoseStamped, 'target_pose', 10)
+    """It chooses once each time that `follow` is set, and never again by itself."""
+
+    def __init__(self) -> None:
+        self.publisher: Any = None
         self.follow('')
 
     def follow(self, wanted: str) -> None:
@@ -32,7 +34,11 @@ class TargetOutput:
         if (found := follower.target(objects, robot, patience)) is None:
             if before == 'following':
                 self.state = 'searching'
-                log.warning('follow: lost object %d; searching, and taking no other', follower.id)
+                log.warning(
+                    'follow: lost object %d; searching, and taking no other. After a reset or a '
+                    'restart it may not be recognised, so set follow again to choose anew',
+                    follower.id,
+                )
             return None
         if before != 'following':
             self.state, again = 'following', ' again' * (before == 'searching')
@@ -43,5 +49,5 @@ class TargetOutput:
         position, turn = target.pose.position, target.pose.orientation
         position.x, position.y, position.z = found.position.tolist()
         turn.z, turn.w = math.sin(found.yaw / 2), math.cos(found.yaw / 2)
-        self._publisher.publish(target)
+        self.publisher.publish(target)
         return target

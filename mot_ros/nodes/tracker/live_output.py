@@ -20,8 +20,10 @@ class LiveOutput:
     def __init__(self, node: CameraNode, tracking: Tracking) -> None:
         self._node = node
         self._tracking, self._live = tracking, tracking.live
+        # First, since a locator tells live tracks by this topic, whatever their name.
+        valid = f'{node.resolve_topic_name("live_tracks")}/valid'
+        self._valid = node.output(HeaderMessage, valid, BURST)
         self._publisher = node.output(Detection2DArray, 'live_tracks', BURST)
-        self._valid = node.output(HeaderMessage, f'{self._publisher.topic_name}/valid', BURST)
         self.health = Health()  # its own counts, which are not the detector's
         self._latest: Header | None = None
         self._answered, self._given_up_at = 0, -1

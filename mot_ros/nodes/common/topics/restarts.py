@@ -1,30 +1,39 @@
-"""Keeps apart the track IDs of a publisher that has restarted, and so counts from 1 again."""
+"""Notices that a topic's publisher has restarted, and so counts its track IDs from 1 again."""
 
 import math
-from collections.abc import Iterable
+import time
 
 from rclpy.node import Node
 
-_LEAST_GAP = 0.5  # seconds; no restart is quicker, so the graph is not asked for every message
+from mot_ros.nodes.common.topics.wire import Received
+
+_LEAST_GAP = 0.5  # seconds; no restart is quicker
+_IN_FLIGHT = 1.0  # seconds for which an old publisher's messages may still arrive
 
 
 class Restarts:
+    """A message does not name its publisher, so this goes by the graph and by gaps.
+
+    In doubt it counts one too many, which costs IDs but hands none on.
+    """
+
     def __init__(self, node: Node, topic: str) -> None:
-        self._node, self._topic = node, topic
-        self._publishers: set[bytes] = set()
-        self._arrival, self.count = -math.inf, 0
+        self._node, self._topic, self.count = node, topic, 0
+        self._known: set[bytes] = set()
+        self._arrival = self._stamp = self._unsure_until = -math.inf
 
-    def note_arrival(self, arrival: float) -> bool:
-        """Call it for each message. Returns whether a new publisher has ended a silence."""
-        gap, self._arrival = arrival - self._arrival, arrival
-        if gap < _LEAST_GAP and self._publishers:
-            return False
+    def note(self, received: Received) -> bool:
+        """Call it for each message, in order. Returns whether it counted a restart."""
         infos = self._node.get_publishers_info_by_topic(self._topic)
-        before, self._publishers = self._publishers, {bytes(info.endpoint_gid) for info in infos}
-        is_new = bool(before) and not before.issuperset(self._publishers or [b''])
-        self.count += is_new
-        return is_new
-
-    def distinct(self, track_ids: Iterable[str]) -> list[str]:
-        """After the first restart, 7 becomes 7/1."""
-        return [f'{name}/{self.count}' if name and self.count else name for name in track_ids]
+        publishers, stamp = {bytes(info.endpoint_gid) for info in infos}, received.header().seconds
+        follows_gap = max(received.arrival - self._arrival, abs(stamp - self._stamp)) > _LEAST_GAP
+        is_unlisted = follows_gap and not publishers  # a first message may overtake the graph
+        is_new = bool(self._known) and (is_unlisted or not publishers <= self._known)
+        # A node that was held up reads the old publisher's last messages beside the new one.
+        has_restarted = is_new or (follows_gap and self._arrival < self._unsure_until)
+        self.count += has_restarted
+        if is_new:
+            self._unsure_until = time.monotonic() + _IN_FLIGHT
+        self._known |= publishers
+        self._arrival, self._stamp = received.arrival, stamp
+        return has_restarted
