@@ -94,7 +94,8 @@ def after_crash(plan: NodePlan) -> NodePlan:
 
 def _merge_worlds(worlds: list[NodePlan]) -> NodePlan:
     """Where the cameras' settings for the world differ, the first camera's win."""
-    sources = [f'/{plan.namespace.strip("/")}/sightings' for plan in worlds]
+    # Relative as the namespaces are, so that they hold inside another launch file's namespace.
+    sources = [f'{plan.namespace}/sightings' for plan in worlds]
     sources += [name for plan in worlds for name in plan.values.get('sources', ())]
     values = {name: value for plan in reversed(worlds) for name, value in plan.values.items()}
     return replace(

@@ -106,4 +106,4 @@ def test_launches_start_one_world(tmp_path):
     (cameras := tmp_path / 'cameras.yaml').write_text(CAMERAS)
     *stacks, world = plan_cameras(cameras, {}, defaults)
     assert [plan.name for plan in stacks] == ['tracker', 'locator'] * 2
-    assert (world.namespace, world.values['sources']) == ('', ['/a/sightings', '/b/sightings'])
+    assert (world.namespace, world.values['sources']) == ('', ['a/sightings', 'b/sightings'])

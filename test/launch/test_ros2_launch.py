@@ -42,6 +42,22 @@ def test_each_camera_is_tracked(ros, tmp_path, colour_model):
     assert run.wait(30) == 0
 
 
+def test_the_world_hears_its_cameras_inside_another_namespace(ros, tmp_path):
+    camera = {'detections': 'boxes', 'camera_info': 'info', 'target_frame': 'odom', 'world': True}
+    (path := tmp_path / 'cameras.yaml').write_text(str({'cameras': {'door': camera}}))
+    (outer := tmp_path / 'robot.launch.xml').write_text(
+        f"""<launch><group>
+          <push-ros-namespace namespace="{ros.namespace}"/>
+          <include file="$(find-pkg-share mot_ros)/launch/cameras.launch.py">
+            <arg name="cameras" value="{path}"/>
+          </include>
+        </group></launch>"""
+    )
+    ros.run(['ros2', 'launch', str(outer)])
+    topic = f'{ros.namespace}/door/sightings'
+    ros.wait(lambda: ros.node.count_publishers(topic) and ros.node.count_subscribers(topic))
+
+
 def test_an_argument_beats_a_section_that_names_the_node(ros, tmp_path, colour_model):
     (params := tmp_path / 'p.yaml').write_text(
         'pipeline: {ros__parameters: {threads: 3, max_age: 9}}'
