@@ -24,14 +24,14 @@ from mot_ros.messages.objects import Boxes3D, encode_cloud, read_sightings, read
 from mot_ros.nodes.common.base.node import BURST, ProcessingNode
 from mot_ros.nodes.common.base.parameters import Values
 from mot_ros.nodes.common.base.worker import Worker
-from mot_ros.nodes.common.object_frames import ObjectFrames
-from mot_ros.nodes.common.target_output import TargetOutput
 from mot_ros.nodes.common.tf.transforms import Transforms
 from mot_ros.nodes.common.topics.box_outputs import BoxOutputs
 from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.paired_input import PairedInput
 from mot_ros.nodes.common.topics.restarts import Restarts
 from mot_ros.nodes.common.topics.wire import Received
+from mot_ros.nodes.world.object_frames import ObjectFrames
+from mot_ros.nodes.world.target_output import TargetOutput
 from mot_ros.world import Objects, SightLines, WorldParams, WorldTracker
 from mot_ros.world.navigation import obstacles, unseen_ahead
 from mot_ros.world.params import WorldNodeParams

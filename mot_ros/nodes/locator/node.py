@@ -14,13 +14,13 @@ from mot_ros.messages.objects import Boxes3D, encode_boxes, encode_view
 from mot_ros.messages.shapes import encode_joints
 from mot_ros.nodes.common.base.node import BURST, ProcessingNode
 from mot_ros.nodes.common.base.parameters import Values
-from mot_ros.nodes.common.locator_inputs import LocatorInputs
 from mot_ros.nodes.common.tf.transforms import Transforms
 from mot_ros.nodes.common.topics.box_outputs import BoxOutputs
 from mot_ros.nodes.common.topics.paired_input import PairedInput
 from mot_ros.nodes.common.topics.restarts import Restarts
 from mot_ros.nodes.common.topics.shapes import ShapeInputs
 from mot_ros.nodes.common.topics.wire import BOXES, Received
+from mot_ros.nodes.locator.inputs import LocatorInputs
 
 
 class LocatorNode(ProcessingNode):

@@ -1,0 +1,1 @@
+"""locator_node, and the inputs that only it has."""

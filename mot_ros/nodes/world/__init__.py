@@ -1,0 +1,1 @@
+"""world_node, with its outputs for a target and for tf."""
