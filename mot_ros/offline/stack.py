@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mot_ros.core.clock import StreamClock
-from mot_ros.live import Pace
+from mot_ros.live import DetectorThrottle
 from mot_ros.messages.detections import BoxArray
 from mot_ros.pipeline import Tracking, detect, detect_prepared, prepare
 from mot_ros.recordings.frames import Answer, Frame
@@ -25,9 +25,9 @@ class OfflineStack:
         self, values: Mapping[str, Any], detector: Detector | None, delay: float | None = None
     ) -> None:
         self.tracking, self._detector, self._delay = Tracking(values), detector, delay or 0.0
-        self._period = self.tracking.following.params.detect_period
+        self._period = self.tracking.live.params.detect_period
         self.is_live = delay is not None or self._period > 0
-        self._pace, self._clock, self._now = Pace(), StreamClock(), 0.0
+        self._throttle, self._clock, self._now = DetectorThrottle(), StreamClock(), 0.0
         self._waiting: Frame | None = None
         self._working: Frame | None = None
         self._free_at = 0.0
@@ -44,14 +44,14 @@ class OfflineStack:
         """
         if not self.is_live:
             return frame, *self._answer(frame)
-        following, step = self.tracking.following, self._clock.advance(frame.header.seconds)
-        following.add(frame.header, frame.image)
+        live, step = self.tracking.live, self._clock.advance(frame.header.seconds)
+        live.add(frame.header, frame.image)
         self._now += max(step.seconds, 0.0) if step else self._clock.period
         answers = self._work_until(self._now - _ROUNDING)
         self._waiting = frame
         self._free_at = self._free_at if self._working else self._now
         answers += self._work_until(self._now + _ROUNDING)
-        tracks = following.tracks_in(frame.header)
+        tracks = live.tracks_in(frame.header)
         if answers and answers[-1].tracks.header == frame.header:
             tracks = answers[-1].tracks  # the same boxes, with their masks and keypoints
         return replace(frame, answers=tuple(answers)), tracks, tracks
@@ -62,7 +62,7 @@ class OfflineStack:
             if self._working:
                 answers.append(self._answer(self._working))
             frame, self._working, self._waiting = self._waiting, None, None
-            if not frame or not self._pace.admits(frame.header, self._period):
+            if not frame or not self._throttle.admits(frame.header, self._period):
                 break
             self._working, self._free_at = frame, self._free_at + self._delay
         return answers

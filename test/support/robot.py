@@ -64,17 +64,17 @@ class Robot:
         rows = [row for row in np.isfinite(truth[:, 0]).nonzero()[0] if row not in missed]
         xyxy = self._rng.normal(truth[rows], 1.5).clip(0, np.tile(CAMERA.size, 2))
         found = BoxArray.of(header, xyxy, np.full(len(rows), 0.9), ['person'] * len(rows))
-        following = self._stack.tracking.following
+        live = self._stack.tracking.live
         if self.is_detector_dead:
-            following.add(header, None)
-            tracks = following.tracks_in(header)
+            live.add(header, None)
+            tracks = live.tracks_in(header)
         else:
             tracks = self._stack(Frame(0, header, detections=found))[2]
         shown = tracks.boxes.xyxy.clip(0, np.tile(CAMERA.size, 2))
         overlaps = zip(tracks.ids, np.nan_to_num(iou(shown[:, None], truth[None])), strict=True)
         owners = {name: int(row.argmax()) for name, row in overlaps if row.max() > 0.4}
         step = SimpleNamespace(tracks=tracks, people=owners, objects=None, cloud=None, failure='')
-        if following.is_current(header) if self.is_live else not self.is_detector_dead:
+        if live.is_current(header) if self.is_live else not self.is_detector_dead:
             poses = self._camera_pose(), self._capture.base_pose
             try:
                 vars(step).update(
