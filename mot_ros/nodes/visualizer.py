@@ -45,16 +45,17 @@ class VisualizerNode(CameraNode):
         self._shapes = ShapeInputs(self, 'tracks', is_wanted=self._is_shown)
 
     def process(self, received: Received) -> None:
-        if not (overlays := self._wanted_overlays()) and not self._images.is_open:
+        if not (overlays := self._wanted_overlays()) and not self._images.input.is_open:
             return
         tracks = self._shapes.attach(received.boxes(), received.arrival)
         for publisher in overlays:
             publisher.publish(self._overlays[publisher](tracks))
-        if self._images.is_open:
+        if self._images.input.is_open:
             self._draw(tracks, self._images, received.arrival)
 
     def _draw(self, tracks: BoxArray, images: PairedInput, arrival: float) -> None:
-        if arrival < images.opened_at + _CONNECTING and not images.find(tracks.header, arrival):
+        is_connecting = arrival < images.input.opened_at + _CONNECTING
+        if is_connecting and not images.find(tracks.header, arrival):
             return
         image = images.image(tracks.header, arrival, 'The frame is not drawn.')
         if image is None:

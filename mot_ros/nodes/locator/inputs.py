@@ -17,6 +17,7 @@ from mot_ros.messages.detections import Header
 from mot_ros.messages.pairing import PATIENCE
 from mot_ros.nodes.common.base.node import ProcessingNode
 from mot_ros.nodes.common.tf.transforms import Transforms
+from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.paired_input import PairedInput
 from mot_ros.nodes.common.topics.wire import IMAGES, Received
 
@@ -87,9 +88,13 @@ class _ImageSize:
         self._node, self._decoder = node, ImageDecoder()
         self._size: tuple[int, int] | None = None
         self._calibrated_size: tuple[int, int] | None = None
-        self._is_known, self._is_listening = threading.Event(), False
+        self._is_known = threading.Event()
         self._has_waited, self._last_arrival = False, float('inf')
-        node.poll(self._follow)
+        self._input = node.listen('image', IMAGES, self._measure, when=self._is_wanted)
+        self._input.on_close.append(self._decoder.finish)
+
+    def _is_wanted(self, entry: Input) -> bool:
+        return not self._is_known.is_set() and bool(entry.publishers())
 
     def check_again_if_changed(self, calibrated_size: tuple[int, int], arrival: float) -> None:
         has_restarted = arrival - self._last_arrival > self._node.options.stale_timeout
@@ -99,21 +104,10 @@ class _ImageSize:
         self._calibrated_size, self._last_arrival = calibrated_size, arrival
 
     def get(self) -> tuple[int, int] | None:
-        if not self._has_waited and self._node.get_publishers_info_by_topic('image'):
+        if not self._has_waited and self._input.publishers():
             self._has_waited = True
             self._is_known.wait(self._last_arrival + PATIENCE - time.monotonic())
         return self._size
-
-    def _follow(self) -> None:
-        is_wanted = not self._is_known.is_set() and bool(
-            self._node.get_publishers_info_by_topic('image')
-        )
-        if is_wanted and not self._is_listening:
-            self._node.listen('image', IMAGES, self._measure)
-        elif self._is_listening and not is_wanted:
-            self._node.stop_listening('image')
-            self._decoder = ImageDecoder()
-        self._is_listening = is_wanted
 
     def _measure(self, received: Received) -> None:
         if self._is_known.is_set():

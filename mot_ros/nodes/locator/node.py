@@ -16,6 +16,7 @@ from mot_ros.nodes.common.base.node import BURST, ProcessingNode
 from mot_ros.nodes.common.base.parameters import Values
 from mot_ros.nodes.common.tf.transforms import Transforms
 from mot_ros.nodes.common.topics.box_outputs import BoxOutputs
+from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.paired_input import PairedInput
 from mot_ros.nodes.common.topics.restarts import Restarts
 from mot_ros.nodes.common.topics.shapes import ShapeInputs
@@ -97,10 +98,10 @@ class LocatorNode(ProcessingNode):
             return bool(self._sensors.ranges)
         return self._keypoints.get_subscription_count() > 0
 
-    def _wants_detections(self, detections: PairedInput) -> bool:
+    def _wants_detections(self, detections: Input) -> bool:
         """Only the world has a use for those that have no track yet."""
         is_useful = not self._is_live and self._sightings.get_subscription_count() > 0
-        return is_useful and detections.is_published()
+        return is_useful and bool(detections.publishers())
 
     def _detected(self, header: Header, arrival: float) -> BoxArray | None:
         found = None if self._is_live else self._detections.find(header, arrival)

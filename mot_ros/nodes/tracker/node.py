@@ -69,20 +69,12 @@ class TrackerNode(TrackingNode):
         self.work_on('detections', BOXES, queue=BURST)
         self._shapes = ShapeInputs(self, 'detections', is_wanted=self.track_shapes.is_wanted)
         self.poll(lambda: self.track_shapes.offer(self._shapes.on_offer()))
-        self._images, self._takes_images = None, False
+        self._images = None
         self.live_output.start()
         if self.tracking.params.needs_images:
             self._images = PairedInput(self, 'image', IMAGES)
-        else:
-            self.poll(self._take_images_on_demand)
-
-    def _take_images_on_demand(self) -> None:
-        wanted = self.live_output.is_wanted
-        if wanted and not self._takes_images:
-            self.listen('image', IMAGES, lambda _: None)  # `on_picture` gets them
-        elif self._takes_images and not wanted:
-            self.stop_listening('image')
-        self._takes_images = wanted
+        else:  # `on_picture` gets them
+            self.listen('image', IMAGES, lambda _: None, when=lambda _: self.live_output.is_wanted)
 
     def process(self, received: Received) -> None:
         detections, image = self._shapes.attach(received.boxes(), received.arrival), None

@@ -11,7 +11,7 @@ from mot_ros.messages.image_files import Reduced, Reduction
 from mot_ros.nodes.common.base.node import ProcessingNode
 from mot_ros.nodes.common.diagnostics.logs import explain
 from mot_ros.nodes.common.topics.inputs import Input
-from mot_ros.nodes.common.topics.wire import IMAGES, Received
+from mot_ros.nodes.common.topics.wire import IMAGES, Callback, Received
 
 _PACKET_BURST = 30  # messages that DDS keeps for us
 
@@ -21,7 +21,7 @@ class CameraNode(ProcessingNode):
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.on_picture: Callable[[Received], None] = lambda _: None  # is also given every picture
+        self.on_picture: Callback = lambda _: None  # is also given every picture
         self._image_sizes: dict[str, tuple[int, int]] = {}  # height and width, by topic
 
     def describe_input(self, entry: Input) -> str:
@@ -29,22 +29,17 @@ class CameraNode(ProcessingNode):
         return f'{size[1]} x {size[0]} images' if size else super().describe_input(entry)
 
     def listen(
-        self,
-        topic: str,
-        kinds: Sequence[Any],
-        callback: Callable[[Received], None],
-        depth: int = 10,
-        latched: bool = False,
+        self, topic: str, kinds: Sequence[Any], callback: Callback, depth: int = 10, **options: Any
     ) -> Input:
-        if kinds == IMAGES:
-            callback, depth = self._decoding(topic, callback), max(depth, _PACKET_BURST)
-        return super().listen(topic, kinds, callback, depth, latched)
+        if kinds != IMAGES:
+            return super().listen(topic, kinds, callback, depth, **options)
+        receive = self._decoding(topic, decoder := ImageDecoder(), callback)
+        entry = super().listen(topic, kinds, receive, max(depth, _PACKET_BURST), **options)
+        entry.on_close.append(decoder.finish)
+        return entry
 
-    def _decoding(
-        self, topic: str, deliver: Callable[[Received], None]
-    ) -> Callable[[Received], None]:
-        decoder, lock = ImageDecoder(), threading.Lock()
-        name = self.resolve_topic_name(topic)
+    def _decoding(self, topic: str, decoder: ImageDecoder, deliver: Callback) -> Callback:
+        name, lock = self.resolve_topic_name(topic), threading.Lock()
         latest = lru_cache(maxsize=1)(lambda bgr: bgr())
 
         def shared(bgr: Callable[[], Array]) -> Array:

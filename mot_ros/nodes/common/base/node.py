@@ -23,7 +23,7 @@ from mot_ros.nodes.common.diagnostics.monitor import InputMonitor
 from mot_ros.nodes.common.diagnostics.silence import full_name
 from mot_ros.nodes.common.internals.receiver import Receiver
 from mot_ros.nodes.common.topics.inputs import Input
-from mot_ros.nodes.common.topics.wire import Received
+from mot_ros.nodes.common.topics.wire import Callback, Received
 
 BURST = 200  # messages of boxes that may queue up
 _TICKS_A_SECOND = 4
@@ -92,25 +92,13 @@ class ProcessingNode(LifecycleNode):
         return self._outputs[-1]
 
     def listen(
-        self,
-        topic: str,
-        kinds: Sequence[Any],
-        callback: Callable[[Received], None],
-        depth: int = 10,
-        latched: bool = False,
+        self, topic: str, kinds: Sequence[Any], callback: Callback, depth: int = 10, **options: Any
     ) -> Input:
         """Subscribe until the node is deactivated, to whichever of `kinds` is published."""
         reliability = self.options.reliability
-        entry = Input(self, topic, kinds, callback, depth, reliability, latched, self._receiver)
+        entry = Input(self, topic, kinds, callback, depth, reliability, self._receiver, **options)
         self._inputs.append(entry)
         return entry
-
-    def stop_listening(self, topic: str) -> None:
-        """Close a second input. The main one stays."""
-        name = self.resolve_topic_name(topic)
-        for entry in [entry for entry in self._inputs[1:] if entry.name == name]:
-            self._inputs.remove(entry)
-            entry.close()
 
     def is_silent(self, entry: Input) -> bool:
         return time.monotonic() - entry.last_arrival > self.options.stale_timeout

@@ -4,12 +4,11 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 
 from mot_ros.nodes.common.diagnostics.health import Health
 from mot_ros.nodes.common.diagnostics.logs import explain, start_thread
-from mot_ros.nodes.common.topics.wire import Received
+from mot_ros.nodes.common.topics.wire import Callback, Received
 
 _MAX_WAIT = 1.0  # seconds, after which a message gives way to newer ones
 
@@ -17,9 +16,7 @@ _MAX_WAIT = 1.0  # seconds, after which a message gives way to newer ones
 class Worker:
     """Holds up to `depth` messages, and drops the oldest. With depth 1, the newest always wins."""
 
-    def __init__(
-        self, process: Callable[[Received], None], depth: int, health: Health, niceness: int = 0
-    ) -> None:
+    def __init__(self, process: Callback, depth: int, health: Health, niceness: int = 0) -> None:
         self._process, self._health = process, health
         self._queue: deque[Received] = deque(maxlen=depth)
         self._changed = threading.Condition()

@@ -20,7 +20,7 @@ from mot_ros.nodes.common.diagnostics.silence import (
 from mot_ros.nodes.common.internals import middleware
 from mot_ros.nodes.common.internals.receiver import Receiver
 from mot_ros.nodes.common.topics import topic_types
-from mot_ros.nodes.common.topics.wire import Received
+from mot_ros.nodes.common.topics.wire import Callback, Received
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
@@ -42,8 +42,8 @@ def _stamp(received: Received) -> int | None:
 class Input:
     """A topic that may carry any of `kinds`. Call `match_publishers` a few times a second.
 
-    With `latched`, it also gets the message that a transient-local publisher has kept. Without
-    a `receiver`, the node's executor calls the callback.
+    It is subscribed to only `when` that holds. With `latched`, it also gets the message that a
+    transient-local publisher has kept. Without a `receiver`, the node's executor calls back.
     """
 
     def __init__(
@@ -51,11 +51,12 @@ class Input:
         node: Node,
         topic: str,
         kinds: Sequence[Any],
-        callback: Callable[[Received], None],
+        callback: Callback,
         depth: int,
         reliability: str = 'auto',
-        latched: bool = False,
         receiver: Receiver | None = None,
+        latched: bool = False,
+        when: Callable[['Input'], bool] = lambda _: True,
     ) -> None:
         self._subscriber: Any = receiver or node
         self._lock = receiver.lock if receiver else threading.RLock()
@@ -63,9 +64,10 @@ class Input:
         self._kinds = {type_name(kind): kind for kind in kinds}
         self._reliability, self._latched = reliability, latched
         self._subscription: Any = None
-        self._is_closed = False
+        self._when, self.is_open = when, False
+        self.on_close: list[Callable[[], object]] = []
         self.name: str = node.resolve_topic_name(topic)
-        self.last_arrival = time.monotonic()
+        self.opened_at = self.last_arrival = time.monotonic()
         self.first_arrival: float | None = None
         self.losses = Losses()
         # A guess until a publisher shows up. If it is right, not even the first message is lost.
@@ -75,15 +77,21 @@ class Input:
 
     def match_publishers(self) -> None:
         """Subscribe again if the publishers' type or QoS calls for it."""
-        publishers = self._usable_publishers()
         with self._lock:
-            if not self._is_closed:
-                self._match(publishers)
+            was_open, self.is_open = self.is_open, self._when(self)
+            if self.is_open and not was_open:
+                self.opened_at = self.last_arrival = time.monotonic()
+            if self.is_open:
+                self._match(self._usable_publishers())
+            elif was_open:
+                self._unsubscribe()
+                self.losses = Losses()
+                for forget in self.on_close:
+                    forget()
 
     def close(self) -> None:
-        with self._lock:
-            self._is_closed = True
-            self._unsubscribe()
+        self._when = lambda _: False
+        self.match_publishers()
 
     def _match(self, publishers: list[Any]) -> None:
         kind, reliable, kept = self._choice
@@ -117,9 +125,8 @@ class Input:
 
     @property
     def expects_raw_images(self) -> bool:
-        return self._choice[0] is Image and any(
-            publisher.topic_type == type_name(Image) for publisher in self._publishers()
-        )
+        offered = (publisher.topic_type for publisher in self.publishers())
+        return self.is_open and self._choice[0] is Image and type_name(Image) in offered
 
     @property
     def rate(self) -> float:
@@ -152,7 +159,7 @@ class Input:
         if upstream := self.upstream_node:
             cause = f'waiting for {upstream}'
         elif not (publishers := self._usable_publishers()):
-            offered = {publisher.topic_type for publisher in self._publishers()}
+            offered = {publisher.topic_type for publisher in self.publishers()}
             cause = explain_missing_publisher(self._node, self.name, self._kinds, offered)
         elif self._has_qos_mismatch():
             cause = 'its publisher is best effort, but `reliability` is reliable; set that to auto'
@@ -164,11 +171,11 @@ class Input:
                 cause += f'. If it does publish, every image is lost: {middleware.remedy()}'
         return f'no input on {self.name}: {cause}'
 
-    def _publishers(self) -> list[Any]:
+    def publishers(self) -> list[Any]:
         return self._node.get_publishers_info_by_topic(self._topic)
 
     def _usable_publishers(self) -> list[Any]:
-        return [entry for entry in self._publishers() if entry.topic_type in self._kinds]
+        return [entry for entry in self.publishers() if entry.topic_type in self._kinds]
 
     def _has_qos_mismatch(self) -> bool:
         policies = {publisher.qos_profile.reliability for publisher in self._usable_publishers()}

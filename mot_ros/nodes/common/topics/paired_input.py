@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from mot_ros.core.errors import InputError
@@ -16,23 +16,14 @@ _NO_IMAGE = 'no image has the stamp of these boxes; check the topic and image_bu
 
 
 class PairedInput:
-    """With `when`, it subscribes only while that holds. Make it in `connect`."""
+    """Make it in `connect`. `options` are those of an Input."""
 
-    def __init__(
-        self,
-        node: ProcessingNode,
-        topic: str,
-        kinds: Sequence[Any],
-        when: Callable[['PairedInput'], bool] = lambda _: True,
-    ) -> None:
+    def __init__(self, node: ProcessingNode, topic: str, kinds: Sequence[Any], **options: Any):
         self._node, self._health, self._arrived = node, node.health, threading.Condition()
-        self._topic, self._kinds, self._when = topic, kinds, when
-        self.name, self.is_open, self.opened_at = node.resolve_topic_name(topic), False, 0.0
         self._empty()
-        node.poll(self._open_or_close)
-
-    def is_published(self) -> bool:
-        return bool(self._node.get_publishers_info_by_topic(self._topic))
+        self.input = node.listen(topic, kinds, self._add, depth=30, **options)
+        self.input.on_close.append(self._empty)
+        self.name = self.input.name
 
     @property
     def has_received(self) -> bool:
@@ -42,7 +33,7 @@ class PairedInput:
         self, header: Header, arrival: float, tolerance: float = 0.0, takes_older: bool = False
     ) -> Received | None:
         """Waits for the nearest stamp, or with `takes_older` for any within `tolerance`."""
-        if not self.is_open:
+        if not self.input.is_open:
             return None
         buffer = self._buffer
 
@@ -66,9 +57,9 @@ class PairedInput:
 
     def explain_miss(self, mismatch: str) -> str:
         """Why `find` gave nothing: the topic's silence, or else `mismatch`, which blames stamps."""
-        if self.has_received and not self._node.is_silent(self._input):
+        if self.has_received and not self._node.is_silent(self.input):
             return f'{self.name}: {mismatch}'
-        return self._input.explain_silence()
+        return self.input.explain_silence()
 
     def image(self, header: Header, arrival: float, otherwise: str) -> Array | None:
         """The picture with this stamp, or None after a warning that ends in `otherwise`."""
@@ -81,15 +72,6 @@ class PairedInput:
             cause = f'{self.name}: {error}'
         self._health.degraded(f'{cause}. {otherwise}')
         return None
-
-    def _open_or_close(self) -> None:
-        if (is_wanted := self._when(self)) and not self.is_open:
-            self.opened_at = time.monotonic()
-            self._input = self._node.listen(self._topic, self._kinds, self._add, depth=30)
-        elif self.is_open and not is_wanted:
-            self._node.stop_listening(self._topic)
-            self._empty()
-        self.is_open = is_wanted
 
     def _empty(self) -> None:
         most = self._node.options.image_buffer_mb * 10**6

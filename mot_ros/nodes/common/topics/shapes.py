@@ -1,6 +1,7 @@
 """The topics of masks and keypoints. They carry data only if the last node has a subscriber."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from sensor_msgs import msg as sensor_msgs
@@ -9,6 +10,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import BoxArray
 from mot_ros.messages.shapes import PREFIXES, SHAPE_MESSAGES, with_shape
 from mot_ros.nodes.common.base.node import ProcessingNode
+from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.paired_input import PairedInput
 
 _DEPTH = 30  # messages; masks are as large as images
@@ -50,20 +52,21 @@ class ShapeInputs:
         boxes_topic: str,
         is_wanted: Callable[[str], bool],
     ) -> None:
-        def follow(shape: str) -> PairedInput:
-            def when(entry: PairedInput) -> bool:
-                return is_wanted(shape) and entry.is_published()
-
-            return PairedInput(node, prefix + shape, [_kind(shape)], when)
+        def when(shape: str, entry: Input) -> bool:
+            return is_wanted(shape) and bool(entry.publishers())
 
         # Rows differ between topics, so boxes remapped to `detections` take `masks`, and so on.
         source = node.resolve_topic_name(boxes_topic).rpartition('/')[2]
         prefix = PREFIXES.get(source, PREFIXES[boxes_topic])
-        self._health, self._inputs = node.health, {shape: follow(shape) for shape in SHAPE_MESSAGES}
+        self._health = node.health
+        self._inputs = {
+            shape: PairedInput(node, prefix + shape, [_kind(shape)], when=partial(when, shape))
+            for shape in SHAPE_MESSAGES
+        }
 
     def on_offer(self) -> list[str]:
         """The shapes whose topics have a publisher."""
-        return [shape for shape, entry in self._inputs.items() if entry.is_published()]
+        return [shape for shape, entry in self._inputs.items() if entry.input.publishers()]
 
     def attach(self, array: BoxArray, arrival: float) -> BoxArray:
         """The boxes with those of their shapes that have come. A bad one gets a warning."""

@@ -2,6 +2,7 @@
 nothing, and a malformed one fails in our code and not in the executor."""
 
 import importlib
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -62,6 +63,9 @@ class Received(NamedTuple):
         if self.data.startswith(cdr.LITTLE_ENDIAN) and layout_is_known():
             return cdr.decode(self.data)
         return from_message(self.message())
+
+
+Callback = Callable[[Received], None]
 
 
 def publish_boxes(publisher: Any, boxes: BoxArray) -> None:
