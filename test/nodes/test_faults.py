@@ -142,10 +142,16 @@ class Robot:
         finally:
             self.nodes[name].send_signal(signal.SIGCONT)
 
-    def restart_tracker_unseen(self):
-        """The old tracker's last messages and the new one's first reach the locator together."""
+    def restart_tracker_twice(self):
+        """At the second time, both trackers' messages reach a delayed locator together."""
+
+        def restart():
+            self.restart('tracker')
+            self.ros.wait(lambda: 'working' in self.nodes['tracker'].log, self.send)
+
         self.restart('tracker')
-        self.ros.wait(lambda: 'working' in self.nodes['tracker'].log, self.send)
+        self.recover()
+        self.delay('locator', restart)
 
     def cycle(self, name, *transitions, meanwhile=None):
         down = len(transitions) // 2
@@ -190,10 +196,9 @@ def test_the_promises_hold_through_faults_in_random_order(ros, seed):
     whole_way = 'deactivate', 'cleanup', 'configure', 'activate'
     faults = [
         robot.rename,
-        partial(robot.restart, 'tracker'),
+        robot.restart_tracker_twice,
         partial(robot.restart, 'world'),
         partial(robot.silence, 'depth'),
-        partial(robot.delay, 'locator', robot.restart_tracker_unseen),
         partial(robot.delay, robot.random.choice(['tracker', 'world']), robot.change_people),
         partial(robot.cycle, robot.random.choice(['tracker', 'locator']), *whole_way),
         partial(robot.cycle, 'world', *whole_way),

@@ -254,7 +254,8 @@ def test_a_source_is_brought_into_the_target_frame(ros, tf_buffer):
     assert (centre.x, centre.y) == pytest.approx((1, 3), abs=0.01)
 
 
-def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros):
+@pytest.mark.parametrize('meanwhile', [(), ('deactivate', 'activate')])
+def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros, meanwhile):
     """As a locator names them when its tracker restarts, and then when both do."""
     ros.start('world', target_frame='odom')
     objects, stamps = ros.collect('objects', Detection3DArray), itertools.count(100, 0.1)
@@ -269,4 +270,7 @@ def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros):
         if number == 3:
             ros.node.destroy_publisher(source)
             source = ros.publisher('sightings', Detection3DArray)
+            assert all(ros.transition('world', label) for label in meanwhile)
         ros.wait(lambda n=number: str(n) in ids(*objects[-1:]), partial(show, source, name, place))
+    first = [entry for message in objects for entry in message.detections if entry.id == '1']
+    assert {round(entry.bbox.center.position.y) for entry in first} == {0}
