@@ -61,6 +61,8 @@ def test_early_peaks_are_cut_off_and_deep_ones_get_headroom(path, peak, deep):
     ranges = choose_ranges(model, nodes, dict.fromkeys(tensors_of(nodes), rarely_higher))
     last = {node.op_type: ranges[node.output[0]] for node in nodes}
     assert ranges['images'] == (-1, peak) and ranges[nodes[0].output[0]] == (-1, peak / 2)
+    highs = [high for _, high in ranges.values() if high > 1]
+    assert peak / 2 < highs[2] < highs[3] < deep  # in between, it grows
     assert last['Sigmoid'] == (0, 1) and last['Mul'] == pytest.approx((-1, deep))
     assert last['Conv'] == pytest.approx((-6.5, deep))  # it feeds a SiLU
 
@@ -95,6 +97,9 @@ def test_each_device_gets_the_integers_that_suit_it(
     constants = {entry.name: onnx.numpy_helper.to_array(entry) for entry in model.graph.initializer}
     weights = [array for array in constants.values() if array.dtype == np.int8 and array.ndim == 4]
     assert len(weights) == 4
+    if provider == CPU:  # the image gets a fourth channel, and no more
+        padded = exposing(model, ['padded/image'])(IMAGES[0])[0]
+        assert np.array_equal(padded, np.insert(IMAGES[0], 3, 0, axis=1))
     assert all((np.abs(array).max(axis=(1, 2, 3)) == largest).all() for array in weights)
     assert {array.shape[1] for array in weights} == {4 if provider == CPU else 3, 8, 16}
     rounding = [node for node in model.graph.node if node.op_type == 'QuantizeLinear']

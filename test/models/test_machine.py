@@ -84,6 +84,21 @@ def test_open_channels_are_read_from_the_metadata(tmp_path, metadata, channels):
     assert Network(path, DeviceParams('cpu')).channels == channels
 
 
+def test_a_network_with_open_sizes_is_compiled_for_one_image(tmp_path, monkeypatch):
+    b = Builder()
+    path = b.save(tmp_path / 'm.onnx', ['n', 3, 'h', 'w'], {'out': b.Neg('images')})
+    network, asked = Network(path, DeviceParams('cpu')), []
+    monkeypatch.setattr(session, 'open_session', lambda _, params, *__: asked.append(params))
+    monkeypatch.setattr(session.import_runtime(), '__version__', '1.24.1')
+    for network.provider, height in [
+        (session.CPU, 2),
+        (session.OPENVINO, 4),
+        (session.OPENVINO, 4),
+    ]:
+        network.compile_for(height, 6)
+    assert [params.provider_options for params in asked] == [('reshape_input=images[1,3,4,6]',)]
+
+
 def test_a_model_without_an_input_is_refused(tmp_path):
     b = Builder()
     model = b.onnx.load(b.save(tmp_path / 'm.onnx', [1], {'out': b.Neg([1.0])}))

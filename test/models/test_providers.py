@@ -40,6 +40,9 @@ def gpu(monkeypatch, tmp_path):
             return [self.claimed]
 
         def get_provider_graph_assignment_info(self):
+            assert self._sess_options.get_session_config_entry(
+                'session.record_ep_graph_assignment_info'
+            )
             return [SimpleNamespace(ep_name=self.claimed)]
 
         def run(self, names, feed):
