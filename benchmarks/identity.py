@@ -1,4 +1,4 @@
-"""What happens to someone who follows an ID, and what re-identification costs."""
+"""How well the world's objects keep their IDs, and what re-identification costs."""
 
 import json
 import subprocess
@@ -11,11 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.data import load, print_table
+from benchmarks.data import print_table
+from benchmarks.identity_videos import person_reid
 from benchmarks.images import memory
-from mot_ros.evaluation.metrics import score
-from mot_ros.evaluation.runs import align, read_run
-from mot_ros.models.downloads import NAMED_REID_MODELS
 from mot_ros.pipeline import Tracking
 from mot_ros.recordings.sequences import Options, open_recording
 from mot_ros.tracking import Detections, create_tracker
@@ -25,10 +23,6 @@ BAG_OPTIONS = [
     *('--topic', '/camera/detections', '--camera-info', '/camera/camera_info'),
     *('--image-topic', '/camera/image/compressed', '--target-frame', 'map', '--world'),
 ]
-
-
-def person_reid(shared: Path) -> str:
-    return str(shared / 'models' / NAMED_REID_MODELS['person-reid'].filename)
 
 
 def scorer(shared: Path) -> Path:
@@ -56,28 +50,6 @@ def setups(shared: Path) -> dict[str, dict[str, Any]]:
         'Colours': {'use_appearance': True},
         'person-reid': {'use_appearance': True, 'reid_model': person_reid(shared)},
     }
-
-
-def videos(shared: Path, scratch: Path) -> None:
-    people, covered = shared / 'data' / 'people', scratch / 'covered'
-    _python(scorer(shared), people, covered, '--cover')
-
-    def row(name: str, values: dict[str, Any]) -> Iterator[str]:
-        yield name
-        for source in (people, covered):
-            _track(source, scratch / name / source.name, values)
-            yield kept_and_stolen(shared, source, scratch / name / source.name)
-
-    def hota(name: str) -> Iterator[float]:
-        for video in load(shared, 'people'):
-            runs = align(
-                video.truth, read_run(scratch / name / 'people' / f'{video.path.name}.txt')
-            )
-            yield score(runs.truth, runs.result).figures()['HOTA']
-
-    print_table(['Kept / stolen', 'people', 'Covered'], (row(*s) for s in setups(shared).items()))
-    names = [video.path.name for video in load(shared, 'people')]
-    print_table(['HOTA', *names], ([name, *hota(name)] for name in setups(shared)))
 
 
 def objects(shared: Path, scratch: Path) -> None:
@@ -138,7 +110,6 @@ def hour_of_strangers() -> None:
 
 def run(shared: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        videos(shared, Path(scratch))
         objects(shared, Path(scratch))
     cost(shared)
     hour_of_strangers()

@@ -14,6 +14,8 @@ from mot_ros.vision.detection.preprocess import IMAGENET, Fitting, InputStyle
 _BATCH = 16
 _PADDED_BATCH = 8  # smaller, as blank crops cost as much as real ones
 _STRIPES, _BINS = 4, (8, 4, 4)
+_COLOUR_CROP = 32, 16 * _STRIPES
+_MEAN_GREY = 110.0
 _RAW = {'deviation': (1.0, 1.0, 1.0)}
 _IMAGENET_BGR = {name: values[::-1] for name, values in IMAGENET.items()}
 
@@ -67,6 +69,9 @@ class Embedder:
         embeddings = np.zeros((len(xyxy), self.size), np.float32)
         if len(rows):
             crops = [image[y1:y2, x1:x2] for x1, y1, x2, y2 in corners[rows]]
+            if self.is_coarse:
+                balance = _grey_world(image)
+                crops = [cv2.transform(cv2.resize(crop, _COLOUR_CROP), balance) for crop in crops]
             embeddings[rows] = self._describe(crops)
         return embeddings
 
@@ -87,12 +92,17 @@ class Embedder:
         return np.concatenate(results)
 
 
+def _grey_world(image: Array) -> Array:
+    """The gains that make the picture grey on average, and so undo the light's level and colour."""
+    return np.diag(_MEAN_GREY / (cv2.resize(image, (32, 24)).mean(axis=(0, 1)) + 2))
+
+
 def _colours(crops: list[Array]) -> Array:
     """HSV histograms of horizontal stripes. Their roots make the cosine Bhattacharyya's measure."""
     histograms = []
     for crop in crops:
         # The sides of a box are mostly background.
-        hsv = cv2.cvtColor(cv2.resize(crop, (32, 16 * _STRIPES))[:, 6:-6], cv2.COLOR_BGR2HSV)
+        hsv = cv2.cvtColor(cv2.resize(crop, _COLOUR_CROP)[:, 6:-6], cv2.COLOR_BGR2HSV)
         histograms += [
             cv2.calcHist([stripe], [0, 1, 2], None, _BINS, [0, 180, 0, 256, 0, 256])
             for stripe in np.split(hsv, _STRIPES)

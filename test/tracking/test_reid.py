@@ -73,6 +73,55 @@ def test_a_stranger_does_not_inherit_a_track_that_still_waits():
     assert run(scene, 5)[0] == {'ann': [1], 'bob': [2]}
 
 
+def test_someone_who_turns_round_in_plain_view_keeps_the_id_and_is_learnt():
+    def scene(t):
+        side = 'ann' if t < 3 else 'bob'  # from behind, she looks like another
+        return {side: box(100 + 20 * t)} if t < 6 else {side: box(700)} if t > 12 else {}
+
+    assert run(scene, 14)[0] == {'ann': [1], 'bob': [1]}
+
+
+def test_someone_who_returns_side_on_is_known_once_seen_as_she_was_learnt():
+    def scene(t):
+        return coming_back(5, 'bob' if t < 9 else 'ann')(t)
+
+    assert run(scene, 12)[0] == {'ann': [1, 2, 1], 'bob': [2]}
+
+
+def test_an_id_that_a_look_alike_took_moves_to_its_owner_without_his_views():
+    def scene(t):
+        both = {'bob': box(700)} | ({'ann': box(300)} if t > 10 else {})
+        return coming_back(5, 'bob')(t) if t < 7 else both if t < 13 else alone(t)
+
+    def alone(t):
+        return {'bob': box(500)} if t > 23 else {}
+
+    looks = {'ann': LOOKS['ann'], 'bob': LOOKS['ann'] + 1.1 * np.eye(16)[5]}
+    ids = run(scene, 26, looks)[0]
+    assert ids['ann'][-1] == 1 and ids['bob'][0] == 1 and 1 not in ids['bob'][1:]
+
+
+def test_an_id_comes_back_from_a_stranger_who_took_the_track_unseen():
+    def scene(t):
+        walker = {'ann' if t < 3 else 'bob': box(100 + 20 * t)}
+        return walker | ({'ann': box(600)} if t >= 4 else {})
+
+    ids = run(scene, 5)[0]
+    assert ids['ann'][-1] == 1 and ids['bob'] == [1, ids['bob'][-1]]
+
+
+def test_a_track_that_a_partial_box_broke_in_its_first_second_goes_on():
+    tracker, whole, legs = (
+        create_tracker(use_appearance=True),
+        [300, 50, 400, 400],
+        [300, 208, 400, 400],
+    )
+    for number, xyxy in enumerate([whole, legs, *[whole] * 6]):
+        look = LOOKS['bob' if xyxy is legs else 'ann']
+        tracks = tracker.update(Detections([xyxy], [0.9]), number / 4, embeddings=[look])
+    assert tracks.ids.tolist() == [1]
+
+
 def test_looks_are_forgotten_after_reid_time():
     assert run(coming_back(6), 9, reid_time=5)[0] == {'ann': [1, 2]}
 
@@ -165,23 +214,25 @@ def test_ids_are_unique_whatever_the_embeddings_say(seed):
 
 def test_memory_is_bounded_and_the_longest_absent_are_forgotten(monkeypatch):
     monkeypatch.setattr(identities, 'MAX_IDENTITIES', 5)
-    tracker, looks, sizes = create_tracker(use_appearance=True, lost_time=0.2), np.eye(40), []
+    tracker, stamps = create_tracker(use_appearance=True, lost_time=0.2), itertools.count()
 
-    def visit(who, start):
-        for number in range(10):
-            found = Detections([box(100)], [0.9]) if number < 5 else Detections([], [])
-            views = looks[[who] * len(found)]
-            ids.extend(tracker.update(found, start + number / RATE, embeddings=views).ids)
-        return ids[-1]
+    def visit(who):
+        for _ in range(5):
+            tracker.update(Detections([], []), next(stamps) / RATE, embeddings=np.eye(0, 40))
+        for _ in range(5):
+            found, look = Detections([box(100)], [0.9]), np.eye(40)[[who]]
+            tracks = tracker.update(found, next(stamps) / RATE, embeddings=look)
+        return tracks.ids.item()
 
-    ids = []
-    for who in range(40):
-        assert visit(who, start=who) == who + 1
-        sizes.append(
-            sum(isinstance(thing, Tracklet) for thing in gc.get_objects()) if who % 19 == 1 else 0
-        )
-    assert sizes[39] <= sizes[20]
-    assert (visit(37, start=40), visit(30, start=41)) == (38, 41)
+    def remembered():
+        gc.collect()
+        return sum(type(thing) is Tracklet for thing in gc.get_objects())
+
+    assert [visit(who) for who in range(20)] == list(range(1, 21))
+    before = remembered()
+    assert [visit(who) for who in range(20, 40)] == list(range(21, 41))
+    assert remembered() <= before
+    assert (visit(37), visit(30)) == (38, 41)
 
 
 def test_a_function_that_returns_the_wrong_shape_is_named():

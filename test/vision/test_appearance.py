@@ -69,6 +69,18 @@ def test_someone_who_returns_gets_the_old_id(returning, hidden, same):
     assert results[-1] == {returning: '1' if same else '2'}
 
 
+@pytest.mark.parametrize('light', [(0.5, 0.5, 0.5), (0.6, 0.85, 1)])
+def test_colours_survive_a_change_of_light(light):
+    def scene(number):
+        image, boxes = np.full((240, 640, 3), 130, np.uint8), {}
+        if not 20 <= number < 70:
+            x1, y1, x2, y2 = map(int, boxes.setdefault('coat', box(50 if number < 20 else 400)))
+            image[y1:y2, x1:x2] = 170, 150, 110
+        return (image if number < 20 else (image * light).astype(np.uint8)), boxes
+
+    assert run({'use_appearance': True}, map(scene, range(80)), rate=10)[-1] == {'coat': '1'}
+
+
 def test_live_tracks_go_along_with_a_track_that_gets_its_old_id():
     tracking, seen = Tracking({'use_appearance': True, 'detect_period': 0.1}), []
     for number in range(70):

@@ -99,9 +99,10 @@ class Adaptive(Tracker[AdaptiveParams]):
         self._start_tracks(frame, matching.free_detections & detections.may_start)
         if self._reidentifier:
             reported = (self.tracks.visible & self._confirmed()).nonzero()[0]
-            occluders = detections.may_start | ~matching.free_detections
             period, memory = self._clock.period, self.params.reid_time
-            self._reidentifier.step(self.tracks, reported, frame, occluders, period, memory)
+            self._reidentifier.step(
+                self.tracks, reported, frame, detections.may_start, period, memory
+            )
 
     def _end_tracks(self, frame: TrackerInput) -> None:
         """Remove the tracks that have gone without a detection for too long."""

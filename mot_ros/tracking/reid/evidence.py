@@ -6,8 +6,10 @@ from collections import deque
 from mot_ros.tracking.reid.tracklet import MAX_VIEWS, Looks, Sighting
 from mot_ros.tracking.reid.tuning import ReidTuning
 
-_POOR_VIEW = 0.3  # of a clean one; together they are never worth more than one
+_USUAL_SPREAD, _USUAL_STRANGER = 0.12, 0.55  # cosine distances within one object, and between two
+_NOISE = 0.01  # of a distance
 _STRANGER_MEMORY = 100  # distances
+_POOR_VIEW = 0.3  # of a clean one; together they are never worth more than one
 
 
 class Evidence:
@@ -19,35 +21,43 @@ class Evidence:
         """`rival` is the distance from `new` to the nearest object that is known to be another."""
         if not new or not known:
             return 0.0
-        distance, boundary = new.distance(known), self._boundary(known)
-        # A likeness that a stranger shares says nothing, neither for nor against.
-        lead = min(boundary - distance, max(rival - distance, 0)) / boundary
-        return self._tuning.likeness * lead / (1 + 1 / _worth(new) + 1 / _worth(known))
+        tuning, distance = self._tuning, new.distance(known)
+        # Colours say less either way: between `near` and `far`, they say nothing.
+        near = self._factor * (far := self._boundary(known))
+        if distance < near:  # a likeness that a stranger shares says nothing
+            lead = max(min(near, tuning.rival_factor * rival) - distance, 0) / near
+        else:  # a single view may be a bad one, so that nothing would resemble it
+            lead = min(far - distance, 0) / far if known.clean_count > 1 else 0
+        return tuning.likeness * lead / (1 + 1 / _worth(new) + 1 / _worth(known))
 
     def of_motion(self, end: Sighting, start: Sighting) -> float:
         """From where and when the earlier tracklet ended, and the later one started."""
         tuning = self._tuning
         odds = tuning.continuity * math.exp(-max(start.time - end.time, 0) / tuning.fade)
-        if end is start and not end.is_crossing:
+        if end is start and not end.is_crossing:  # motion was never in doubt
             return 2 * odds
         if end.track == start.track:
             return odds
         height = (end.xyxy[3] - end.xyxy[1] + start.xyxy[3] - start.xyxy[1]) / 2
-        return odds / 2 * math.exp(-((math.dist(end.xyxy, start.xyxy) / height) ** 2))
+        return odds / 3 * math.exp(-((math.dist(end.xyxy, start.xyxy) / height) ** 2))
+
+    @property
+    def _factor(self) -> float:
+        return self._tuning.coarse_factor if self.is_coarse else 1.0
 
     def _boundary(self, known: Looks) -> float:
-        """The distance that says nothing: midway, by ratio, from its own spread to a stranger."""
-        tuning, strangers = self._tuning, self.stranger_distances
-        factor = tuning.coarse_factor if self.is_coarse else 1.0
-        spread = _blend(factor * tuning.spread, known.spread, len(known) - 1)
-        measured = sum(strangers) / max(len(strangers), 1)
-        return math.sqrt(spread * _blend(factor * tuning.stranger, measured, len(strangers)))
+        """It is wider for an identity whose own views differ, and where strangers differ more."""
+        count = len(self.stranger_distances)
+        stranger = sum(self.stranger_distances) / max(count, 1)
+        by_spread = _correction(known.spread(), self._factor * _USUAL_SPREAD, len(known) - 1)
+        by_scene = _correction(stranger, self._factor * _USUAL_STRANGER, count)
+        return self._tuning.boundary * math.sqrt(by_spread * by_scene)
 
 
-def _blend(usual: float, measured: float, count: int) -> float:
-    """However many measurements there are, the usual value keeps half of the say."""
+def _correction(measured: float, usual: float, count: int) -> float:
+    """Their ratio, shrunk towards 1. However great the `count`, the usual keeps half of the say."""
     weight = min(count / MAX_VIEWS, 1)
-    return (usual + weight * measured) / (1 + weight)
+    return float(((measured + _NOISE) / usual) ** (weight / (1 + weight)))
 
 
 def _worth(looks: Looks) -> float:

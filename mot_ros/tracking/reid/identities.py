@@ -61,31 +61,17 @@ class Identities:
     def _weigh(self, tail: list[Tracklet], in_view: Collection[Tracklet]) -> dict[Tracklet, float]:
         """The odds that a chain's `tail` continues each earlier tracklet, where they are over 0."""
         first, looks, odds = tail[0], _looks_of(tail), {}
-        similar = self._most_similar(looks, tail)
-        rivals = {t: looks.distance(t.looks) for t in similar if t.looks.clean_count > 1}
-        candidates = first.chain()[:-1]
-        if looks.clean_count:  # a poor view may keep an ID, but never claims one
-            candidates += [
-                t for chain in self.ends.values() if not similar.isdisjoint(chain) for t in chain
-            ]
-        for earlier in dict.fromkeys(candidates):
-            if earlier in in_view or earlier.number >= first.number:
-                continue
+        since, similar = min(t.distinct_since for t in tail), self._most_similar(looks, tail)
+        distances = {t: looks.distance(t.looks) for t in similar if t.looks.clean_count > 1}
+        # Poor views may keep an ID, or take back their own track's, but claim no other.
+        for earlier in self._candidates(first, similar if looks.clean_count else set()):
             head = earlier.chain()
-            known = _looks_of(head)
-            if known.clean_until >= looks.clean_since or not self._may_share_id(earlier, first):
-                continue
-            both = {*head, *tail}
-            rival = min(
-                (
-                    d
-                    for t, d in rivals.items()
-                    if t not in both and not t.strangers.isdisjoint(both)
-                ),
-                default=math.inf,
-            )
+            if earlier in in_view or max(t.distinct_until for t in head) >= since:
+                continue  # nobody is in two places at once
+            known, both = _looks_of(head), {*head, *tail}
+            rivals = (d for t, d in distances.items() if t not in both and t.strangers & both)
             total = self.evidence.of_motion(earlier.last, first.first)
-            total += self.evidence.of_looks(looks, known, rival)
+            total += self.evidence.of_looks(looks, known, min(rivals, default=math.inf))
             if earlier is not first.previous or not first.odds:
                 total -= self._tuning.margin
             if earlier.last is first.first:  # an unbroken track's ID yields only to a better claim
@@ -102,11 +88,23 @@ class Identities:
         similarities = totals @ looks.total / (np.linalg.norm(totals, axis=1) + 1e-9)
         return {others[index] for index in np.argsort(-similarities)[:_CANDIDATES]}
 
+    def _candidates(self, later: Tracklet, similar: set[Tracklet]) -> list[Tracklet]:
+        """The earlier tracklets of its own track and chain, and of the chains of the `similar`."""
+        chosen = {later, *similar}
+        chosen.update(*(chain for chain in self.ends.values() if not chosen.isdisjoint(chain)))
+        return [
+            earlier
+            for earlier in self._tracklets
+            if earlier.number < later.number
+            and (
+                earlier.last.track == later.first.track
+                or (earlier in chosen and self._may_share_id(earlier, later))
+            )
+        ]
+
     def _may_share_id(self, earlier: Tracklet, later: Tracklet) -> bool:
-        end, start = earlier.last, later.last
-        if end.class_id == start.class_id or end.track == later.first.track:
-            return True
-        return bool(self._compatible(*np.array([[end.class_id], [start.class_id]], object))[0])
+        labels = np.array([[earlier.last.class_id], [later.last.class_id]], object)
+        return bool(self._compatible(*labels)[0])
 
     def _link(self) -> None:
         """Choose the links of the greatest total odds. Each tracklet has at most one each way."""

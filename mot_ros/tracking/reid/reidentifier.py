@@ -42,13 +42,13 @@ class Reidentifier:
         tracks: TrackTable,
         rows: Array,
         frame: TrackerInput,
-        occluders: Array,
+        is_strong: Array,
         period: float,
         memory: float,
     ) -> None:
         """The tracks `rows` are about to be reported. A lost track may lose its ID to one."""
         self._now += abs(frame.step.seconds)
-        seen = sightings(tracks, rows, frame, occluders, self._now)
+        seen = sightings(tracks, rows, frame, is_strong, self._now)
         tracks.ids[:] = self._identify(tracks.serial.tolist(), seen, frame, period, memory)
 
     def _identify(
@@ -84,7 +84,8 @@ class Reidentifier:
             tracklet = self._identities.begin(sighting, tracklet)
         elif tracklet.last.is_crossing and not sighting.is_crossing and tracklet.looks:
             tracklet = self._identities.begin(tracklet.last, tracklet)
-        self._current[sighting.track], tracklet.last = tracklet, sighting
+        tracklet.extend(sighting)
+        self._current[sighting.track] = tracklet
 
     def _view(self, seen: list[Sighting], embed: Callable[[Array], Array]) -> list[int]:
         """Learn the views that are due, and return their tracks' serials."""
@@ -93,10 +94,12 @@ class Reidentifier:
         embeddings = embed(np.array([t.last.detection for t in chosen])) if chosen else ()
         for tracklet, embedding in zip(chosen, embeddings, strict=True):
             now = tracklet.last
-            new = Looks([View(embedding, now.is_clean, now.time)] if embedding.any() else [])
+            new = Looks([View(embedding, now.is_clean)] if embedding.any() else [])
             # It is either a new side or a new object, so it is kept apart while that is open.
             if tracklet.looks.clean_count and evidence.of_looks(new, tracklet.looks) < 0:
+                tracklet.distinct_until = min(tracklet.distinct_until, tracklet.viewed_at)
                 self._current[now.track] = tracklet = self._identities.begin(now, tracklet)
+                tracklet.extend(now)
             tracklet.looks, tracklet.viewed_at = tracklet.looks.adding(new.views), now.time
             if new.clean_count:
                 others = [self._current[s.track] for s in seen if s.track != now.track]

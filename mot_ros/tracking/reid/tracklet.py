@@ -12,7 +12,6 @@ import numpy as np
 from mot_ros.core.types import Array
 
 MAX_VIEWS = 12  # of a tracklet
-_NEAREST_SHARE = 0.25  # of all pairs of views; the others show different sides
 
 
 class Sighting(NamedTuple):
@@ -24,6 +23,7 @@ class Sighting(NamedTuple):
     class_id: Hashable
     detection: int
     xyxy: list[float]
+    is_strong: bool  # whether its box could start a track
     is_clean: bool
     is_crossing: bool
 
@@ -31,7 +31,6 @@ class Sighting(NamedTuple):
 class View(NamedTuple):
     embedding: Array
     is_clean: bool
-    time: float
 
 
 class Looks:
@@ -42,23 +41,21 @@ class Looks:
         self.views, self.clean_count = clean or views, len(clean)
         self.embeddings = np.array([view.embedding for view in self.views])
         self.total = self.embeddings.sum(axis=0)
-        self.clean_since = min((view.time for view in clean), default=math.inf)
-        self.clean_until = max((view.time for view in clean), default=-math.inf)
 
     def __len__(self) -> int:
         return len(self.views)
 
-    @property
-    def spread(self) -> float:
-        """The mean cosine distance between two of the views."""
-        pairs = len(self) * (len(self) - 1)
-        return (len(self) ** 2 - float(self.total @ self.total)) / pairs if pairs else 0.0
-
     def distance(self, other: Looks) -> float:
-        """The mean cosine distance of the most similar pairs, so that like meets like."""
+        """Of the few most similar pairs of views, since the others show different sides."""
         similarities = np.sort(self.embeddings @ other.embeddings.T, axis=None)
-        count = max(int(_NEAREST_SHARE * len(similarities)), 1)
-        return 1 - float(similarities[-count:].sum()) / count
+        return 1 - float(similarities[-math.isqrt(len(similarities)) :].mean())
+
+    def spread(self) -> float:
+        """The cosine distance of the most similar quarter of its own pairs of views."""
+        if len(self) < 2:
+            return 0.0
+        similarities = np.sort(self.embeddings @ self.embeddings.T, axis=None)[: -len(self)]
+        return 1 - float(similarities[-max(len(similarities) // 4, 1) :].mean())
 
     def adding(self, later: list[View]) -> Looks:
         """Past MAX_VIEWS, the older of the two most similar views goes, so that rare sides stay."""
@@ -80,12 +77,20 @@ class Tracklet:
     odds: dict[Tracklet, float] = field(default_factory=dict)  # for each that it may continue
     looks: Looks = field(default_factory=lambda: Looks([]))
     viewed_at: float = -math.inf
+    # When its box was surely no second box on another track's object.
+    distinct_since: float = math.inf
+    distinct_until: float = -math.inf
     strangers: set[Tracklet] = field(default_factory=set)  # those that were in view beside it
     id: int = 0  # of the chain that it starts, when it continues none
 
     def chain(self) -> list[Tracklet]:
         """Its identity's tracklets, from the first to itself."""
         return [*self.previous.chain(), self] if self.previous else [self]
+
+    def extend(self, now: Sighting) -> None:
+        self.last = now
+        if now.is_clean or not now.is_crossing:
+            self.distinct_since, self.distinct_until = min(self.distinct_since, now.time), now.time
 
     def meet(self, others: Iterable[Tracklet]) -> None:
         for other in set(others) - {self}:
@@ -97,4 +102,6 @@ class Tracklet:
         self.number, self.first, self.id = earlier.number, earlier.first, earlier.id
         self.previous, self.odds = earlier.previous, earlier.odds
         self.looks = earlier.looks.adding(self.looks.views)
+        self.distinct_since = min(self.distinct_since, earlier.distinct_since)
+        self.distinct_until = max(self.distinct_until, earlier.distinct_until)
         self.meet(earlier.strangers)

@@ -1,18 +1,18 @@
-"""The numbers of re-identification that were fitted to data. `benchmarks identity` checks them."""
+"""The numbers of re-identification that were fitted. `benchmarks identity_tuning` checks them."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class ReidTuning:
-    # The usual cosine distances, which the scene's own then correct.
-    spread: float = 0.2  # between two views of one object
-    stranger: float = 0.55  # between two objects
-    coarse_factor: float = 0.55  # on both, for embeddings as coarse as colour histograms
+    # The cosine distance at which looks speak neither for nor against an identity.
+    boundary: float = 0.33  # in a usual scene
+    coarse_factor: float = 0.5  # on it, for embeddings as coarse as colours to speak for one
+    rival_factor: float = 1.2  # on the nearest known stranger's distance; no match beyond counts
 
     # Log odds.
-    likeness: float = 12.0  # what many views are worth that match exactly
-    continuity: float = 5.0  # what it is worth that a track has gone on through a crossing
-    margin: float = 1.0  # what an ID needs to be given, beyond what it needs to stay
+    likeness: float = 16.0  # of many views that match exactly
+    continuity: float = 5.0  # of a track that has gone on through a crossing
+    margin: float = 1.5  # that an ID needs to be given, beyond what it needs to stay
 
-    fade: float = 2.0  # seconds out of sight, in which motion's say falls to 1 / e
+    fade: float = 2.0  # seconds out of sight, in which motion's odds fall to 1 / e of themselves

@@ -40,7 +40,8 @@ class ViewBudget:
 def _lateness(tracklet: Tracklet) -> float:
     """The time since its last view, in the periods at which it should get one."""
     now, looks = tracklet.last, tracklet.looks
-    if not now.is_clean and (looks.clean_count or len(looks) >= _URGENT_VIEWS):
+    takes_poor_view = not looks.clean_count and len(looks) < _URGENT_VIEWS
+    if not (now.is_strong and (now.is_clean or takes_poor_view)):
         return 0.0
     period = _YOUNG_PERIOD if now.age < _YOUNG else _OLD_PERIOD
     if looks.clean_count < _URGENT_VIEWS:
@@ -49,15 +50,22 @@ def _lateness(tracklet: Tracklet) -> float:
 
 
 def sightings(
-    tracks: TrackTable, rows: Array, frame: TrackerInput, occluders: Array, time: float
+    tracks: TrackTable, rows: Array, frame: TrackerInput, is_strong: Array, time: float
 ) -> list[Sighting]:
-    """Those of the tracks `rows`. `occluders` marks the detections that may hide others."""
-    detections = tracks.detection[rows]
+    """Those of the tracks `rows`. `is_strong` marks the detections that could start a track."""
+    detections, occluders = tracks.detection[rows], is_strong.copy()
+    occluders[tracks.detection[tracks.visible]] = True
     covered, iou = _occlusion(frame.xyxy, detections, occluders)
     is_clean = (covered < _MAX_COVERED) & ~_is_cut(tracks, rows, frame)
     is_clean &= tracks.confidence[rows] >= _MIN_CONFIDENCE
     of_tracks = tracks.serial[rows], tracks.age[rows], tracks.class_ids[rows]
-    of_boxes = detections, frame.xyxy[detections], is_clean, iou > _CROSSING_IOU
+    of_boxes = (
+        detections,
+        frame.xyxy[detections],
+        is_strong[detections],
+        is_clean,
+        iou > _CROSSING_IOU,
+    )
     columns = (column.tolist() for column in (*of_tracks, *of_boxes))
     return [Sighting(time, *values) for values in zip(*columns, strict=True)]
 
