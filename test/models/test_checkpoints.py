@@ -135,6 +135,12 @@ def test_the_converted_model_declares_its_shapes(yolov8n):
     assert shapes == [[1, 3, 'height', 'width'], [1, 84, 'cells']]
 
 
+@pytest.mark.parametrize('bins', [1, 257])
+def test_a_head_with_too_few_or_many_bins_is_not_converted(bins):
+    with pytest.raises(yolov8._UnsupportedError, match=f'{bins} bins'):
+        yolov8._Builder(None).boxes('logits', bins, 8)
+
+
 def test_a_huge_checkpoint_is_refused_unread(tmp_path):
     with open(tmp_path / 'huge.pt', 'wb') as file:
         file.truncate(MAX_CHECKPOINT_BYTES + 1)

@@ -1,5 +1,6 @@
 """What is read of the CPU and of an NVIDIA card, and what a network's session is told."""
 
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +9,8 @@ from support.models import Builder, write_mean_colour_model
 
 from mot_ros.core.errors import InputError
 from mot_ros.models import cpu, nvidia, session
-from mot_ros.models.inspection import top_k_class_count
+from mot_ros.models.devices import import_runtime
+from mot_ros.models.inspection import import_onnx, top_k_class_count
 from mot_ros.models.session import DeviceParams, Network
 
 
@@ -97,6 +99,28 @@ def test_a_network_with_open_sizes_is_compiled_for_one_image(tmp_path, monkeypat
     ]:
         network.compile_for(height, 6)
     assert [params.provider_options for params in asked] == [('reshape_input=images[1,3,4,6]',)]
+
+
+@pytest.mark.parametrize(('count', 'cores'), [(6, 6), (None, 1)])
+def test_without_affinities_every_cpu_counts(monkeypatch, count, cores):
+    monkeypatch.setattr(cpu, 'os', SimpleNamespace(cpu_count=lambda: count))
+    assert cpu.usable_cores() == cores
+
+
+@pytest.mark.parametrize(('name', 'load'), [('onnx', import_onnx), ('onnxruntime', import_runtime)])
+def test_a_missing_package_is_told_what_to_type(monkeypatch, name, load):
+    monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(InputError, match=f'`pip install {name}`'):
+        load()
+
+
+@pytest.mark.parametrize(
+    ('shape', 'is_last'), [([1, 3, 8, 3], False), ([1, 1, 8, 3], False), ([1, 8, 8, 1], True)]
+)
+def test_channels_are_last_only_if_they_cannot_be_first(tmp_path, shape, is_last):
+    b = Builder()
+    path = b.save(tmp_path / 'm.onnx', shape, {'out': b.Neg('images')})
+    assert Network(path, DeviceParams('cpu'), any_order=True).channels_last == is_last
 
 
 def test_a_model_without_an_input_is_refused(tmp_path):
