@@ -68,8 +68,9 @@ class Sightings:
 
     def __getitem__(self, rows: Array) -> Sightings:
         part = Sightings.__new__(Sightings)
+        rows = np.arange(len(self))[rows]  # `take` is several times quicker than indexing
         for name, value in vars(self).items():
-            setattr(part, name, value[rows] if isinstance(value, np.ndarray) else value)
+            vars(part)[name] = value.take(rows, 0) if isinstance(value, np.ndarray) else value
         return part
 
     def transformed(self, rotation: Array, translation: Array) -> Sightings:
@@ -118,10 +119,10 @@ class Objects:
         centres, halves = self.positions[:, :2], self.sizes[:, :2] / 2
         return corners(np.hstack([centres - halves, centres + halves]), self.yaws)
 
-    def where(self, chosen: Array) -> Objects:
+    def where(self, chosen: Array, obstacles: Objects | None = None) -> Objects:
         rows = chosen.nonzero()[0]
-        columns = (vars(self) | {'obstacles': None}).values()
-        return Objects(*(c[rows] if isinstance(c, np.ndarray) else c for c in columns))
+        columns = (vars(self) | {'obstacles': obstacles}).values()
+        return Objects(*[c.take(rows, 0) if isinstance(c, np.ndarray) else c for c in columns])
 
 
 def _numbers(

@@ -40,15 +40,15 @@ class SightLines:
         if not len(lines):
             return np.zeros(places.shape[:-1], bool), np.full(places.shape[:-1], np.nan)
         alignment = _polar(places - self.origin)[1].astype(lines.dtype) @ lines.T
-        nearest = alignment.argmax(axis=-1)
-        is_in_view = np.take_along_axis(alignment, nearest[..., None], -1)[..., 0] >= near_enough
-        return is_in_view, np.where(is_in_view, lengths[nearest], np.nan)
+        is_in_view = alignment.max(axis=-1) >= near_enough
+        return is_in_view, np.where(is_in_view, lengths[alignment.argmax(axis=-1)], np.nan)
 
     def shows_empty(self, centres: Array, sizes: Array) -> Array:
         """Which of these objects the lines pass right through, so that they cannot be there."""
         distances = _polar(centres - self.origin)[0]
-        is_resolved = sizes[:, 1:].min(axis=1) > np.arccos(self._grid[2]) * distances
-        is_empty = is_resolved & (self.look_at(centres)[1] > distances)
+        is_empty = sizes[:, 1:].min(axis=1) > np.arccos(self._grid[2]) * distances  # it is resolved
+        if is_empty.any():
+            is_empty[is_empty] = self.look_at(centres[is_empty])[1] > distances[is_empty]
         if len(rows := is_empty.nonzero()[0]):  # there may be a gap in its middle, as in a chair
             around = self.look_at(centres[rows, None] + _PROBES * sizes[rows, None])[1]
             is_blocked = (around <= distances[rows, None]).any(axis=1)
@@ -58,13 +58,14 @@ class SightLines:
     @cached_property
     def _grid(self) -> tuple[Array, Array, float]:
         """The lines' lengths and directions, and the cosine of the angle between neighbours."""
-        lengths, lines = _polar(self.ends - self.origin)
-        lines = lines if self.directions is None else self.directions
+        offsets = self.ends - self.origin
+        lines = _polar(offsets)[1] if self.directions is None else self.directions
         cosines = np.einsum('rci,rci->rc', lines[:, 1:], lines[:, :-1])
-        cosines, has_direction = cosines[cosines < 1], np.isfinite(lines[..., 0])
-        if not len(cosines):
+        if not len(cosines := cosines[cosines < 1]):
             return np.zeros(0), np.zeros((0, 3)), 1.0
-        return lengths[has_direction], lines[has_direction], float(cosines.mean())
+        lines = lines.reshape(-1, 3)
+        lengths = np.einsum('ni,ni->n', offsets.reshape(-1, 3), lines)
+        return lengths, np.where(np.isfinite(lines), lines, 0), float(cosines.mean())
 
 
 View = SightLines  # its released name

@@ -172,13 +172,12 @@ class Locator:
         )
 
     def _report(self, ids: list[str], boxes: Detections) -> list[Located]:
-        known, located = self._filter, []
-        for row in known.is_fresh[: len(ids)].nonzero()[0].tolist():
-            label = ids[row], boxes.class_ids[row], float(boxes.scores[row])
-            position, velocity = known.mean[row].reshape(2, 3).copy()
-            spread, size = known.covariance[row, :3, :3].copy(), known.sizes[row].copy()
-            located.append(Located(*label, position, spread.diagonal(), velocity, size, spread))
-        return located
+        known = self._filter
+        rows = known.is_fresh[: len(ids)].nonzero()[0]
+        mean, spreads = known.mean[rows], known.covariance[rows, :3, :3]
+        labels = [ids[row] for row in rows], boxes.class_ids[rows], boxes.scores[rows].tolist()
+        numbers = mean[:, :3], spreads.diagonal(0, 1, 2), mean[:, 3:], known.sizes[rows], spreads
+        return list(map(Located, *labels, *numbers))
 
 
 def _keypoints(
@@ -198,16 +197,20 @@ def _keypoints(
 
 
 def _usable(tracks: BoxArray) -> tuple[list[str], Detections]:
-    rows = {tracks.ids[row]: row for row in tracks.boxes.usable().nonzero()[0][:MAX_TRACKS]}
+    usable = tracks.boxes.usable().nonzero()[0][:MAX_TRACKS]
+    rows = {tracks.ids[row]: row for row in usable.tolist()}
     rows.pop('', None)
     return list(rows), tracks.boxes[np.array(list(rows.values()), np.intp)]
 
 
 def _with_untracked(tracks: Detections, detections: Detections) -> Detections:
     """The tracks, and after them the detections that are not theirs."""
-    found = detections[(detections.usable() & (detections.scores >= _UNTRACKED_SCORE)).nonzero()[0]]
-    pairs, overlap = overlaps(tracks.xyxy, found.xyxy)
-    others = np.setdiff1d(np.arange(len(found)), pairs.columns[overlap > _SAME_BOX])
-    parts = tracks, found[others[:MAX_TRACKS]]
+    is_other = detections.usable() & (detections.scores >= _UNTRACKED_SCORE)
+    rows = is_other.nonzero()[0]
+    pairs, overlap = overlaps(tracks.xyxy, detections.xyxy[rows])
+    is_other[rows[pairs.columns[overlap > _SAME_BOX]]] = False
+    if not is_other.any():
+        return tracks
+    parts = tracks, detections[is_other.nonzero()[0][:MAX_TRACKS]]
     columns = ((part.xyxy, part.scores, part.class_ids.astype(object)) for part in parts)
     return Detections(*map(np.concatenate, zip(*columns, strict=True)))

@@ -126,10 +126,11 @@ class Observation:
             ):
                 depths[top:bottom, left:right] = depth
         # In the precision of a PointCloud2, so that nodes and commands come to the same result.
-        origin = np.float32(self.pose.translation)
-        rays = np.float32(self._rays @ self.pose.rotation.T).reshape(*_GRID, 3)
-        ends = origin + rays * np.float32(np.minimum(depths, max_range))[..., None]
-        directions = rays / np.sqrt(np.einsum('rci,rci->rc', rays, rays))[..., None]
+        origin = self.pose.translation.astype(np.float32)
+        rays = (self.pose.rotation @ self._rays.T).astype(np.float32)
+        ends = origin[:, None] + rays * np.minimum(depths, max_range).astype(np.float32).ravel()
+        directions = rays / np.sqrt((rays * rays).sum(axis=0))
+        ends, directions = ends.T.reshape(*_GRID, 3), directions.T.reshape(*_GRID, 3)
         return SightLines(origin, ends, directions, bool(self.ranges and not self.ranges.is_planar))
 
     @cached_property

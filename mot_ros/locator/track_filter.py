@@ -86,7 +86,7 @@ class TrackFilter:
         if not rows or self._ids != list(rows) or len(rows) != len(self.absent):
             order = np.array([rows.get(name, -1) for name in self._ids], np.intp)  # -1 is the blank
             for name, blank in _BLANK.items():
-                setattr(self, name, np.concatenate([getattr(self, name), blank])[order])
+                setattr(self, name, np.concatenate([getattr(self, name), blank]).take(order, 0))
         self.absent[: len(ids)] = 0
 
     def update(self, rows: Array, found: Measurements, cut: Array) -> None:

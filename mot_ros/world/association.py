@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from mot_ros.core.boxes import Pairs
 from mot_ros.core.objects import Sightings
@@ -21,6 +22,7 @@ from mot_ros.world.table import ObjectTable
 
 # Only so many nearest objects are compared, which keeps the time linear.
 _CANDIDATES, _LOST_CANDIDATES = 4, 8
+_FEW_PAIRS = 2000  # up to which comparing all is quicker than a tree
 _ROUNDS = 3  # of belief propagation
 _CERTAIN = 30.0  # log odds
 _SAME_SIZE = 0.2  # as a cost
@@ -39,12 +41,13 @@ def match(table: ObjectTable, seen: Sightings, source: Source, linked: Array) ->
     """`linked` holds the row of the object that each sighting's track belongs to, or -1."""
     is_shared = table.seen_by & ~source.bit != 0
     rows, columns = pairs = _candidates(table, seen, source, linked, is_shared)
-    predicted, innovations = table.compare(rows, seen[columns], source.stamp)
+    paired = seen[columns]
+    predicted, innovations = table.compare(rows, paired, source.stamp)
     is_own = linked[columns] == rows
     log_odds = tuning.NEW_OBJECT_COST + np.logaddexp(*-innovations.costs.T)
     log_odds -= np.logaddexp(0, -table.existence[rows])
     log_odds -= tuning.UNSEEN_COST * ((table.seen_by[rows] == 0) & ~is_own)
-    log_odds -= _kind_cost(table, rows, seen[columns]) * ~is_own
+    log_odds -= 0 if is_own.all() else _kind_cost(table, rows, paired) * ~is_own
 
     best = np.full(len(seen), -np.inf)
     np.maximum.at(best, columns, log_odds)
@@ -57,7 +60,7 @@ def match(table: ObjectTable, seen: Sightings, source: Source, linked: Array) ->
     matching = Matching(len(table), len(seen))
     matching.match(pairs, -log_odds, 0)
     chosen = (matching.detection_of[rows] == columns).nonzero()[0]
-    probabilities = np.where(is_firm, 1, _marginals(pairs, log_odds))[chosen]
+    probabilities = np.where(is_firm, 1.0, is_firm.all() or _marginals(pairs, log_odds))[chosen]
     return Matches(
         pairs.where(chosen), predicted.take(chosen), innovations.take(chosen), probabilities
     )
@@ -126,9 +129,11 @@ def at_lost_tracks(table: ObjectTable, new: Array, source: Source) -> Array:
 
     Whoever that is, something is still there, however weakly it is detected.
     """
+    if not len(new):
+        return new
     is_recent = source.stamp - table.last_seen < tuning.STAY_TIME
     lost = (is_recent & (table.seen_by == 0) & (table.tracked_by & source.bit != 0)).nonzero()[0]
-    if not len(lost) or not len(new):
+    if not len(lost):
         return new[:0]
     places = table.last_positions[lost], table.positions(new, source.stamp)
     near = _nearest(*places)
@@ -140,12 +145,14 @@ def _candidates(
     table: ObjectTable, seen: Sightings, source: Source, linked: Array, is_shared: Array
 ) -> Pairs:
     """A source's tracker is believed, unless other sources show that it has swapped two tracks."""
+    tracked = (linked >= 0).nonzero()[0]
     is_recent = source.stamp - table.last_seen <= source.short_gap
     rows = (is_shared | (is_recent & (table.tracked_by & source.bit == 0))).nonzero()[0]
+    if not len(rows):
+        return Pairs(linked[tracked], tracked)
     near = _nearest(table.positions(rows, source.stamp), seen.positions)
     rows, own = rows[near.rows], linked[near.columns]
     is_rival = (own != rows) & ((own < 0) | is_shared[own] | is_shared[rows])
-    tracked = (linked >= 0).nonzero()[0]
     return Pairs(
         np.append(linked[tracked], rows[is_rival]), np.append(tracked, near.columns[is_rival])
     )
@@ -195,5 +202,8 @@ def _nearest(places: Array, positions: Array, count: int = _CANDIDATES) -> Pairs
     count = min(count, len(places))
     if not count or not len(positions):
         return Pairs(np.zeros(0, np.intp), np.zeros(0, np.intp))
-    _, rows = cKDTree(places).query(positions, count)
+    if len(places) * len(positions) < _FEW_PAIRS:
+        rows = cdist(positions, places).argsort(axis=1)[:, :count]
+    else:
+        _, rows = cKDTree(places, balanced_tree=False).query(positions, count)
     return Pairs(rows.ravel(), np.arange(len(positions)).repeat(count))

@@ -49,12 +49,13 @@ class Motion(NamedTuple):
         return self.is_moving[:, None] * self.mean[:, MOVES, 3:]
 
     def take(self, rows: Array) -> Motion:
-        return Motion(self.mean[rows], self.covariance[rows], self.weights[rows])
+        return Motion(*(column.take(rows, 0) for column in self))
 
     def position(self, seconds: Array) -> Array:
         """After so many seconds, by the likelier model."""
-        mean = self.mean[np.arange(len(self.mean)), self.weights.argmax(axis=1)]
-        return mean[:, :3] + seconds[:, None] * self.velocity
+        moves = self.weights[:, MOVES, None] > self.weights[:, STANDS, None]
+        places = np.where(moves, self.mean[:, MOVES, :3], self.mean[:, STANDS, :3])
+        return places + seconds[:, None] * self.velocity
 
     def position_covariance(self, seconds: Array) -> Array:
         covariance = self.covariance[np.arange(len(self.mean)), self.weights.argmax(axis=1)]
@@ -87,10 +88,11 @@ class Motion(NamedTuple):
         squares += lags**2 * self.weights[:, MOVES] * self.covariance[:, MOVES, 3, 3]
         noise = noise + squares[:, None, None] * np.eye(3)
         spread = self.covariance[..., :3, :3] + noise[:, None]
-        distances, volumes = kalman_3d.mahalanobis(offsets, spread)
         # Large objects are few, so a large one anywhere near is likelier to be the same.
         room = kalman_3d.diagonal((tuning.ROOM * _lengths(sizes) * (1, 1, 0)) ** 2)
-        volumes -= kalman_3d.mahalanobis(positions, noise + room)[1][:, None]
+        spreads = np.hstack([spread, (noise + room)[:, None]])
+        distances, volumes = kalman_3d.mahalanobis(offsets[:, [STANDS, MOVES, STANDS]], spreads)
+        distances, volumes = distances[:, :2], volumes[:, :2] - volumes[:, 2:]
         costs = ((tuning.TAIL + 3) * np.log1p(distances / tuning.TAIL) + volumes) / 2
         return Innovations(offsets, noise, distances, costs - np.log(self.weights))
 
@@ -154,7 +156,7 @@ class Innovations(NamedTuple):
     costs: Array  # minus log likelihood; 0 exactly where an object is known to be
 
     def take(self, rows: Array) -> Innovations:
-        return Innovations(*(column[rows] for column in self))
+        return Innovations(*(column.take(rows, 0) for column in self))
 
     def has_leapt(self, seconds: Array, sizes: Array) -> Array:
         """Which sightings are farther off than their object can have gone in so many seconds."""

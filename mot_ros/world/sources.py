@@ -80,10 +80,12 @@ class Source:
         self._swaps = kept * self._swaps + np.count_nonzero(is_swapped)
         self._continued = kept * self._continued + len(is_swapped)
 
-    def link(self, tracked: Sightings, object_ids: Array) -> None:
-        for track_id, name, object_id in zip(
-            tracked.track_ids, tracked.class_ids, object_ids.tolist(), strict=True
-        ):
+    def link(self, seen: Sightings, object_ids: Array) -> None:
+        columns = (
+            column[seen.is_tracked].tolist()
+            for column in (seen.track_ids, seen.class_ids, object_ids)
+        )
+        for track_id, name, object_id in zip(*columns, strict=True):
             link = self.links.get(track_id)
             first_seen = link.first_seen if link and link.id == object_id else self.stamp
             before = link.slipped_from if link and link.slipped_from != object_id else 0
@@ -110,7 +112,8 @@ class Source:
         sizes = np.where(sightings.sizes > 0, sightings.sizes.clip(*_SIZES), 0)
         sightings.sizes = sizes
         sightings.yaws = np.where(np.isfinite(sightings.yaws), sightings.yaws, 0.0)
-        given = np.nan_to_num(sightings.covariances).clip(-_MAX_VARIANCE, _MAX_VARIANCE)
+        given = sightings.covariances.clip(-_MAX_VARIANCE, _MAX_VARIANCE)
+        given[np.isnan(given)] = 0
         # An error that stays says nothing about motion, and does not average out.
         sightings.biases[~(np.abs(sightings.biases) <= _MAX_VARIANCE).all(axis=(1, 2))] = 0
         given -= sightings.biases
@@ -118,7 +121,8 @@ class Source:
         sightings.outlines[~(reach < _MAX_REACH).all(axis=(1, 2))] = np.nan
         given = (given + given.swapaxes(1, 2)) / 2
         unstated = ~given.any(axis=(1, 2))
-        unstated[~unstated] = np.linalg.eigvalsh(given[~unstated])[:, 0] < -(_LEAST_NOISE**2) / 2
+        if not unstated.all():
+            unstated |= np.linalg.eigvalsh(given)[:, 0] < -(_LEAST_NOISE**2) / 2
         # Something that is small, and yet was found, was measured finely.
         longest = sizes[unstated].max(axis=1, initial=0)
         share = np.where(longest > 0, np.minimum(2 * longest, 1), 1)

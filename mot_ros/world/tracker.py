@@ -47,6 +47,7 @@ class WorldTracker:
 
     def _start_over(self) -> None:
         self._timeline = Timeline()
+        self._twins_checked = -math.inf
         self._twins_since: dict[tuple[int, ...], float] = {}
         self._sources = LruCache[Hashable, Source]()
         self._table = ObjectTable.start(Sightings([], []), np.zeros(0, np.int64), 0.0)
@@ -71,7 +72,7 @@ class WorldTracker:
             table.note(rows, seen, source.bit, source.stamp)
             table.sighting[rows] = usable
             unseen.watch(table, source, seen.view, self.params.obstacle_memory)
-            source.link(seen[seen.is_tracked], table.ids[rows[seen.is_tracked]])
+            source.link(seen, table.ids[rows])
             table.remove(abandoned(table, linked, rows, source.stamp))
             self._give_ids(source, sightings.track_ids)
             self._merge_twins(source)
@@ -131,11 +132,10 @@ class WorldTracker:
             measured=table.is_measured,
             outlines=table.outlines,
         )
-        reported = everything.where(self._is_reported())
         # The first sightings, and guesses, show no course that is worth stopping a robot for.
         has_course = table.has_settled & table.is_measured
         avoided = replace(everything, velocities=everything.velocities * has_course[:, None])
-        return replace(reported, obstacles=avoided.where(self._is_obstacle()))
+        return everything.where(self._is_reported(), avoided.where(self._is_obstacle()))
 
     def _advance(self, name: Hashable, given_stamp: float | None) -> Source | None:
         """Move the world's time on, or refuse a message that is out of step."""
@@ -277,8 +277,9 @@ class WorldTracker:
     def _merge_twins(self, latest: Source) -> None:
         """Objects that different sources keep in one place become the one that has the first ID."""
         table = self._table
-        if len(self._sources) < 2:
+        if len(self._sources) < 2 or latest.stamp < self._twins_checked + tuning.TWIN_TIME / 4:
             return
+        self._twins_checked = latest.stamp
         pairs = [tuple(table.ids[pair].tolist()) for pair in twins(table, self._timeline.now)]
         self._twins_since = {pair: self._twins_since.get(pair, latest.stamp) for pair in pairs}
         for pair, since in self._twins_since.items():

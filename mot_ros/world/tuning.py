@@ -7,11 +7,11 @@ standard deviation.
 # Motion.
 SPEED_PER_LENGTH = 3.0  # the usual speed, in the object's own lengths a second
 AGILITY = 0.15  # the share of that speed by which velocity changes within a second
-WALKER_SPEED, BRISKNESS = 2.0, 1.0  # that speed is at most this, in m/s, plus so many of its own
+WALKER_SPEED, BRISKNESS = 2.3, 1.0  # that speed is at most this, in m/s, plus so many of its own
 START_SPEED = 0.4  # the share of that speed with which an object sets off
 MODE_TIME = 10.0  # seconds between starting and stopping
 DRIFT = 0.2  # widths by which a centre seems to shift within a second, as the viewpoint changes
-DRIFTING_WIDTH = 0.5  # m, beyond which that shift grows no more
+DRIFTING_WIDTH = 0.6  # m, beyond which that shift grows no more
 ERROR_TIME = 10.0  # seconds for which a sensor's error lasts, so that it does not average out
 MANOEUVRE = 7.0  # the squared Mahalanobis distance from which an innovation is taken for a turn
 TAIL = 8  # degrees of freedom of Student's t for innovations, as real errors have outliers
