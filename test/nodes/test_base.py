@@ -4,18 +4,23 @@ import os
 import queue
 import threading
 import time
+from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 pytest.importorskip('rclpy')
-from support.ros import TIMEOUT, detections
+from support.ros import BEST_EFFORT, TIMEOUT, detections
 
 from mot_ros.messages import cdr
 from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.nodes.common.base.node import ProcessingNode
 from mot_ros.nodes.common.base.worker import Worker
 from mot_ros.nodes.common.diagnostics.health import Health
+from mot_ros.nodes.common.diagnostics.monitor import InputMonitor
+from mot_ros.nodes.common.internals.receiver import Receiver
+from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.wire import BOXES, Received, layout_is_known
 
 
@@ -115,3 +120,27 @@ def test_a_layout_that_differs_in_either_direction_is_not_used(monkeypatch, side
     result = cdr.encode(other) if side == 'encode' else other
     monkeypatch.setattr(cdr, side, lambda _: result)
     assert not layout_is_known.__wrapped__()
+
+
+def test_an_input_hears_at_once_of_a_publisher_whose_qos_does_not_fit(ros):
+    seen = []
+    with closing(Receiver(ros.node)) as receiver:
+        entry = Input(ros.node, 'tracks', BOXES, seen.append, depth=5, receiver=receiver)
+        source = ros.publisher('tracks', qos=BEST_EFFORT)
+        ros.wait(lambda: seen, lambda: source.publish(detections([], 1)))  # and nobody polls
+        entry.close()
+
+
+def test_a_node_does_not_say_that_it_works_while_it_lacks_something(caplog, warned):
+    entry = SimpleNamespace(
+        name='/in', first_arrival=1e-9, rate=0, losses=SimpleNamespace(arrived=99)
+    )
+    monitor = InputMonitor([entry], health := Health(), lambda _: False)
+    monitor.restart()
+    health.done(0)
+    for lacks, says in [('no depth', False), ('', True), ('', False)]:
+        health.degraded(lacks)
+        before = len(warned())
+        with caplog.at_level('INFO', 'mot_ros'):
+            monitor.announce(lambda _: 'messages', '/out')
+        assert ('working: messages on /in' in warned()[before:]) == says

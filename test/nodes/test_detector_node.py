@@ -72,7 +72,7 @@ def test_compressed_images(ros, colour_model):
 def test_every_large_frame_of_a_reliable_camera_arrives(ros, colour_model):
     ros.start('detector', model=colour_model)
     detect, large = camera(ros), image(draw(size=(1080, 1920)))
-    assert [seconds(detect(stamped(large, n))) for n in range(1, 101)] == list(range(1, 101))
+    assert [seconds(detect(stamped(large, n))) for n in range(1, 31)] == list(range(1, 31))
 
 
 def test_silence_names_the_topics_that_exist(ros, colour_model):

@@ -82,8 +82,8 @@ def test_other_packages_are_fused_for_nav2(ros):
     show([49], (6, 0))
 
 
-def test_a_track_counts_as_one_among_boxes_without_ids(ros):
-    ros.start('world', target_frame='odom')
+def test_a_track_counts_as_one_among_boxes_without_ids_and_a_coarse_cloud_is_named(ros):
+    node = ros.start('world', target_frame='odom')
     source = ros.publisher('sightings', Detection3DArray)
     objects = ros.collect('objects', Detection3DArray)
     ros.wait(lambda: objects, lambda: source.publish(probe()))
@@ -94,6 +94,12 @@ def test_a_track_counts_as_one_among_boxes_without_ids(ros):
     source.publish(message)
     ros.wait(lambda: seconds(objects[-1]) == 100.1)
     assert [entry.bbox.center.position.x for entry in objects[-1].detections] == [0]
+
+    ros.collect('obstacles', PointCloud2)
+    stamps = itertools.count(100.2, 0.1)
+    ros.wait(
+        lambda: 'are rounded' in node.log, lambda: source.publish(people(next(stamps), (5e5, 0)))
+    )
 
 
 def replay_by_launch(ros, bag, given):
