@@ -110,10 +110,10 @@ def test_only_a_wheel_that_exists_is_chosen(monkeypatch, tmp_path, machine, mino
 
 @pytest.mark.parametrize('device', ['qnn', 'QNN', QNN])
 def test_any_provider_can_be_named_and_gets_its_options(gpu, colour_model, device):
-    options = 'backend_path = libQnnHtp.so, config={"a": "1", "b": "x=2"}'
+    options = 'backend_path = libQnnHtp.so, config={"a": "1", "b": "x = 2"}'
     detector = Detector(colour_model, device=device, provider_options=options)
     assert detector.network.provider == QNN and len(detector(draw())) == 3
-    assert gpu.options == {'backend_path': 'libQnnHtp.so', 'config': '{"a": "1", "b": "x=2"}'}
+    assert gpu.options == {'backend_path': 'libQnnHtp.so', 'config': '{"a": "1", "b": "x = 2"}'}
     gpu.starts = False
     with pytest.raises(InputError, match=f'{QNN} did not start: libcudnn.*check provider_options'):
         Detector(colour_model, device=device)
@@ -157,6 +157,14 @@ def test_listening_to_a_failure_gives_standard_error_back(capfd):
     assert providers._complaints_of(fail) == 'first second'
     os.write(2, b'later')
     assert capfd.readouterr().err == 'later' and len(os.listdir('/proc/self/fd')) == open_files
+
+
+def test_tensorrts_libraries_are_loaded_for_it_alone(gpu, colour_model, monkeypatch):
+    loaded = []
+    monkeypatch.setattr(providers, 'importlib', SimpleNamespace(import_module=loaded.append))
+    for device in ('cuda', 'tensorrt'):
+        Detector(colour_model, device=device)
+    assert loaded == ['tensorrt_libs']
 
 
 def test_a_broken_model_is_not_blamed_on_the_device(gpu, tmp_path):
@@ -235,7 +243,7 @@ def test_float16_reaches_tensorrt_and_nothing_else(gpu, colour_model, warned):
 
 
 def test_int8_is_symmetric_on_tensorrt_and_not_used_on_cuda(gpu, tmp_path, monkeypatch, warned):
-    monkeypatch.setattr(trials, 'speed_gain', lambda *_: 2)
+    monkeypatch.setattr(trials, 'speed_gain', lambda _, rival, __: 2 * (rival.provider == TENSORRT))
     model = write_convolutional_model(tmp_path / 'm.onnx')
     assert Detector(model, precision='int8').precision == 'float32' and 'tensorrt' in warned()
     network = Detector(model, device='tensorrt', precision='int8').network
