@@ -4,12 +4,14 @@ import itertools
 import json
 import subprocess
 import sys
+import time
 
 import cv2
 import pytest
 
 pytest.importorskip('rclpy')
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Image
 from support import ROOT
 from support.bags import START, write_bag
 from support.pictures import walking, write_video
@@ -64,6 +66,12 @@ def test_recorded_detections_are_played_at_their_pace(ros, mot, tmp_path, colour
     player = ros.start('player', source=tmp_path / 'boxes.mcap', topic='/detections', rate=4)
     ros.wait(lambda: player.poll() == 0 and len(played) == 10)
     assert [seconds(message) for message in played] == [n / 10 for n in range(10)]
+
+
+def test_a_video_is_stamped_with_the_time_of_playing(ros, tmp_path):
+    played, start = ros.collect('image', Image), time.time()
+    ros.start('player', source=write_video(tmp_path / 'in.avi', 10), loop=True)
+    assert start < seconds(ros.wait(lambda: played)[0]) < time.time() + 1
 
 
 def test_the_player_names_a_bad_source(ros, tmp_path):
