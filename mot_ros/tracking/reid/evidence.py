@@ -15,7 +15,12 @@ _POOR_VIEW = 0.3  # of a clean one; together they are never worth more than one
 class Evidence:
     def __init__(self, tuning: ReidTuning) -> None:
         self._tuning, self.is_coarse = tuning, False
-        self.stranger_distances = deque[float](maxlen=_STRANGER_MEMORY)
+        self._stranger_distances = deque[float](maxlen=_STRANGER_MEMORY)
+
+    def learn_strangers(self, new: Looks, others: list[Looks]) -> None:
+        """Objects that are in view together show how much strangers differ in this scene."""
+        known = [looks for looks in others if looks.clean_count > 1][-_STRANGER_MEMORY:]
+        self._stranger_distances.extend(map(new.distance, known))
 
     def of_looks(self, new: Looks, known: Looks, rival: float = math.inf) -> float:
         """`rival` is the distance from `new` to the nearest object that is known to be another."""
@@ -47,8 +52,8 @@ class Evidence:
 
     def _boundary(self, known: Looks) -> float:
         """It is wider for an identity whose own views differ, and where strangers differ more."""
-        count = len(self.stranger_distances)
-        stranger = sum(self.stranger_distances) / max(count, 1)
+        count = len(self._stranger_distances)
+        stranger = sum(self._stranger_distances) / max(count, 1)
         by_spread = _correction(known.spread(), self._factor * _USUAL_SPREAD, len(known) - 1)
         by_scene = _correction(stranger, self._factor * _USUAL_STRANGER, count)
         return self._tuning.boundary * math.sqrt(by_spread * by_scene)

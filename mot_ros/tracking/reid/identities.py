@@ -41,7 +41,7 @@ class Identities:
             chain = tracklet.chain()
             for index, link in enumerate(chain):
                 link.odds = self._weigh(chain[index:], in_view)
-        self._link()
+        self._link(in_view)
         for chain in self.ends.values():
             while len(chain) > _MAX_CHAIN:
                 earlier, later = max(itertools.pairwise(chain[:-1]), key=lambda p: p[1].odds[p[0]])
@@ -106,22 +106,21 @@ class Identities:
         labels = np.array([[earlier.last.class_id], [later.last.class_id]], object)
         return bool(self._compatible(*labels)[0])
 
-    def _link(self) -> None:
+    def _link(self, in_view: Collection[Tracklet]) -> None:
         """Choose the links of the greatest total odds. Each tracklet has at most one each way."""
         tracklets, index = self._tracklets, {t: i for i, t in enumerate(self._tracklets)}
         links = [
-            (index[t], index[earlier], odds)
-            for t in tracklets
-            for earlier, odds in t.odds.items()
-            if earlier in index
+            (index[later], index[earlier], odds)
+            for later in tracklets
+            for earlier, odds in later.odds.items()
+            if earlier in index and earlier not in in_view
         ]
         for tracklet in tracklets:
             tracklet.previous = None
         if links:
             rows, columns, gains = map(np.array, zip(*links, strict=True))
-            for row, column in zip(
-                *assign(Pairs(rows, columns), gains, (len(index),) * 2), strict=True
-            ):
+            best = assign(Pairs(rows, columns), gains, (len(index), len(index)))
+            for row, column in zip(*best, strict=True):
                 tracklets[row].previous = tracklets[column]
         continued = {tracklet.previous for tracklet in tracklets}
         self.ends = {t: t.chain() for t in tracklets if t not in continued}

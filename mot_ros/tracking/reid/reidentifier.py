@@ -26,12 +26,8 @@ class Reidentifier:
     def __init__(
         self, tuning: ReidTuning, ids: Iterator[int], compatible: Callable[[Array, Array], Array]
     ) -> None:
-        self._ids, self._identities, self._budget = (
-            ids,
-            Identities(tuning, compatible),
-            ViewBudget(),
-        )
-        self._now, self._serials = 0.0, itertools.count()
+        self._identities, self._budget = Identities(tuning, compatible), ViewBudget()
+        self._ids, self._serials, self._now = ids, itertools.count(), 0.0
         self._current: dict[int, Tracklet] = {}  # by serial
 
     def columns(self, count: int) -> dict[str, Any]:
@@ -49,33 +45,20 @@ class Reidentifier:
         """The tracks `rows` are about to be reported. A lost track may lose its ID to one."""
         self._now += abs(frame.step.seconds)
         seen = sightings(tracks, rows, frame, is_strong, self._now)
-        tracks.ids[:] = self._identify(tracks.serial.tolist(), seen, frame, period, memory)
-
-    def _identify(
-        self,
-        serials: list[int],
-        seen: list[Sighting],
-        frame: TrackerInput,
-        period: float,
-        memory: float,
-    ) -> list[int]:
-        identities, before = self._identities, self._current
+        identities, before = self._identities, dict(self._current)
         identities.evidence.is_coarse = frame.coarse_embeddings
         identities.forget(self._now - memory, set(before.values()))
-        self._current = dict(before)
         # Without an image there is nothing to ask, so motion is believed.
         longest_gap = period + _LONG_GAP if frame.embed else np.inf
         for sighting in seen:
             self._follow(sighting, longest_gap)
         viewed = self._view(seen, frame.embed) if frame.embed else []
-        in_view = [self._current[sighting.track] for sighting in seen]
-        changed = [
-            t for t in in_view if t.last.track in viewed or t is not before.get(t.last.track)
-        ]
-        if changed:
-            identities.revise(changed, set(in_view))
+        in_view = {sighting.track: self._current[sighting.track] for sighting in seen}
+        if changed := [t for s, t in in_view.items() if s in viewed or t is not before.get(s)]:
+            identities.revise(changed, set(in_view.values()))
+        serials = tracks.serial.tolist()
         self._current = {s: t for s in serials if (t := self._current.get(s)) in identities.ends}
-        return [self._id_of(serial) for serial in serials]
+        tracks.ids[:] = [self._id_of(serial) for serial in serials]
 
     def _follow(self, sighting: Sighting, longest_gap: float) -> None:
         """Extend the track's tracklet, or begin another after a gap or a crossing."""
@@ -104,11 +87,8 @@ class Reidentifier:
             if new.clean_count:
                 others = [self._current[s.track] for s in seen if s.track != now.track]
                 tracklet.meet(others)
-                evidence.stranger_distances.extend(
-                    new.distance(other.looks)
-                    for other in others
-                    if other.looks.clean_count > 1 and other.last.class_id == now.class_id
-                )
+                alike = [t.looks for t in others if t.last.class_id == now.class_id]
+                evidence.learn_strangers(new, alike)
         return [tracklet.last.track for tracklet in chosen]
 
     def _id_of(self, serial: int) -> int:
