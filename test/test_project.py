@@ -42,7 +42,7 @@ def test_yaml_files_and_the_reference_equal_the_code():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / 'README.md', *ROOT.glob('docs/*.md')]:
+    for page in [*ROOT.glob('*.md'), *ROOT.glob('docs/*.md'), *ROOT.glob('examples/*.md')]:
         for name, anchor in re.findall(r'\]\((?!http)([^)#]*)#?([^)]*)\)', page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), f'{page.name}: {name}'

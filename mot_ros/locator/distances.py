@@ -18,7 +18,7 @@ from mot_ros.locator.track_filter import TrackFilter
 _SLIVER = 0.4  # of the least part: the width that must be in the picture
 _SHOE = 0.1  # m by which feet reach out before the legs
 _STANDING = 2.6  # widths, from which a box is that of someone who stands
-_OVERHANG = 0.4  # m by which the back of someone who sits can be nearer than their feet
+_OVERHANG = 0.4  # m
 _GUESS_NOISE = 0.25  # of a guess, as it counts against an object's course
 
 
@@ -75,9 +75,13 @@ def by_readings(
     nearest = found.depths.copy()
     for row, points in found.readings.items():
         nearest[row] = min(nearest[row], points[:, 2].min())
-    shows_nearer_feet = found.is_grounded & (observed.foot_depths[0] < nearest - _SHOE)
-    may_miss = observed.ranges.is_sparse & (lies | (observed.facts.is_person & shows_nearer_feet))
-    return Interval(np.maximum(nearest - may_miss * reach, 0), nearest)
+    may_begin_nearer = lies | (
+        observed.facts.is_person & (observed.foot_depths[0] < nearest - _SHOE)
+    )
+    missed = reach * (observed.ranges.is_sparse & found.is_grounded & may_begin_nearer)
+    if observed.ranges.is_planar:
+        missed = np.maximum(missed, _overhangs(observed))
+    return Interval(np.maximum(nearest - missed, nearest / 4), nearest)
 
 
 def by_floor(observed: Observation, found: Evidence, lies: Array) -> Interval | None:
@@ -86,9 +90,7 @@ def by_floor(observed: Observation, found: Evidence, lies: Array) -> Interval | 
         return None
     foot, lowered = observed.box_rays[1:3] @ -observed.over_floor.rotation[2]
     near = np.where(found.is_grounded, height / (lowered + observed.tilt), np.nan)
-    width, length = observed.angular_sizes.T
-    may_sit = observed.facts.is_person & ~lies & (length < _STANDING * width)
-    near = np.maximum(near - may_sit * _OVERHANG, near / 2)
+    near = np.maximum(near - _overhangs(observed) * ~lies, near / 2)
     return Interval(near, height / np.maximum(foot - observed.tilt, 0))
 
 
@@ -150,6 +152,12 @@ def _at_earlier_size(observed: Observation, known: TrackFilter) -> Array:
     count = len(observed)
     extents = np.where(known.is_whole[:count], known.extents[:count], np.nan)
     return np.fmin(*(extents / observed.angular_sizes).T)
+
+
+def _overhangs(observed: Observation) -> Array:
+    """By how much someone who sits or crouches can be nearer than their legs."""
+    width, height = observed.angular_sizes.T
+    return _OVERHANG * (observed.facts.is_person & (height < _STANDING * width))
 
 
 def _is_whole(found: Evidence) -> Array:

@@ -16,7 +16,6 @@ _MOST_DOUBT = 1.0  # m of an interval that an outline covers; a costmap has no u
 _LEAST_WIDTH = 0.3  # m of an object's near end
 _THICKNESS = 0.2  # m behind a reading, and of a body that lies
 _MOVED = 0.2  # m outside its earlier outline, from which an object has left it
-_PARTIAL_TIME = 1.0  # seconds for which a box that was cut below may only seem to be whole
 _LEAST_LENGTH, _SLENDER = 0.9, 1.5  # m, and widths, from which readings show a direction
 _FOUR_CORNERS = np.arange(outlines.CORNERS) * 4 // outlines.CORNERS
 # How well a picture shows an object's footprint.
@@ -24,12 +23,15 @@ _BOUND, _SOME_READINGS, _ON_FLOOR, _ALL_READINGS = range(4)
 
 
 def current(observed: Observation, found: Evidence, distances: Distances) -> Array:
-    """The outlines by this picture alone, in the frame of the results."""
+    """The outlines by this picture alone, in the frame of the results.
+
+    A lidar or a scan misses someone's arms and feet, so their box counts too.
+    """
     level = _between_sides(observed, found, distances)
     for row, points in found.readings.items():
         thickness = min(_THICKNESS, observed.angular_sizes[row].min() * distances.best[row])
         parts = [observed.level(points), observed.level(points * (1 + thickness / points[:, 2:]))]
-        if distances.near[row] < points[:, 2].min() - _THICKNESS:  # a part may have been missed
+        if observed.ranges and observed.ranges.is_sparse and observed.facts.is_person[row]:
             parts.append(level[row])
         level[row] = outlines.around(np.vstack(parts))
     return level @ observed.level_axes + observed.pose.translation
@@ -43,17 +45,23 @@ def with_earlier(
     The near end of someone who lies leaves the picture first, and is still there.
     """
     count, is_furniture = len(observed), observed.facts.is_furniture
-    ranks = _ranks(found, known.feet_shown_for[:count] < _PARTIAL_TIME)
+    ranks = _ranks(found, known.lacks_feet[:count])
     earlier, earlier_ranks = known.outlines[:count], known.outline_ranks[:count]
     # A mere bound is worth keeping only for someone who is about to vanish below the picture.
     holds = (earlier_ranks > _BOUND) | ((earlier_ranks == _BOUND) & distances.is_lying)
     holds &= (ranks < earlier_ranks) | ((ranks == earlier_ranks) & (ranks < _ON_FLOOR))
     merged = now.copy()
     if holds.any():
-        holds &= ~_has_left(observed, distances, earlier)
+        is_beside = found.at_edge[:, 0] | found.at_edge[:, 2]
+        # That it has moved away takes a measurement, or for want of a sensor its whole width.
+        is_sure = (
+            distances.is_measured
+            if observed.ranges
+            else (ranks == _ON_FLOOR) | ~(is_beside | distances.is_lying)
+        )
+        holds &= ~_has_left(observed, distances.near * is_sure, distances, earlier)
         # Without readings, the outline of furniture only gets better as the robot travels.
         takes_earlier = holds & ~(is_furniture & (earlier_ranks == _ON_FLOOR))
-        is_beside = found.at_edge[:, 0] | found.at_edge[:, 2]
         may_approach = ~(is_furniture | distances.is_lying | is_beside)
         takes_both = takes_earlier & (distances.is_measured | may_approach)
         merged[takes_earlier] = earlier[takes_earlier]
@@ -113,9 +121,9 @@ def _inner_offsets(slopes: Array, inner: int, found: Evidence, distances: Distan
     return np.where(slopes[:, inner] > 0, offsets, np.nan)
 
 
-def _has_left(observed: Observation, distances: Distances, earlier: Array) -> Array:
+def _has_left(observed: Observation, near: Array, distances: Distances, earlier: Array) -> Array:
     """Whether no place that an object may have now lies in its earlier outline."""
     level = (earlier - observed.pose.translation) @ observed.level_axes.T
     far = np.minimum(distances.far, distances.best + _MOST_DOUBT)
-    ends = observed.level(observed.box_rays[1]) * np.array([distances.near, far])[..., None]
+    ends = observed.level(observed.box_rays[1]) * np.array([near, far])[..., None]
     return ~(outlines.gap(ends.swapaxes(0, 1), level) < _MOVED)

@@ -19,6 +19,7 @@ _SIZE_SMOOTHING = 0.2  # the share of each measurement
 _MEMORY = 3.0  # seconds past prediction_time
 _LEAST_REACH = 0.25  # m by which a depth may always differ from the predicted one
 _LEAP = 100.0  # the squared Mahalanobis distance from which the filter starts again
+_PARTIAL_TIME = 1.0  # seconds
 _SIDE_MEMORY = 2.0  # m of the camera's travel
 _SIDE_NOISE = 0.003  # radians of parallax that tell nothing
 # The columns, with their values for a track that is new.
@@ -27,7 +28,6 @@ _BLANK = {
     'covariance': np.zeros((1, 6, 6)),
     'extents': np.zeros((1, 2)),
     'is_whole': np.zeros((1, 2), bool),
-    'lacks_feet': np.zeros(1, bool),
     'feet_shown_for': np.full(1, np.inf),
     'sizes': np.zeros((1, 3)),
     'outlines': np.full((1, CORNERS, 3), np.nan),
@@ -46,8 +46,7 @@ class TrackFilter:
     covariance: Array
     extents: Array  # width and height, or 0 if it was never measured
     is_whole: Array  # whether each of those has been seen uncut
-    lacks_feet: Array  # whether the picture's lower edge cut its latest box
-    feet_shown_for: Array  # seconds since it last did
+    feet_shown_for: Array  # seconds since the picture's lower edge cut its box
     sizes: Array
     outlines: Array  # from the picture that showed the most of it at its present place
     outline_ranks: Array  # how much that was
@@ -69,6 +68,11 @@ class TrackFilter:
     @property
     def is_recent(self) -> Array:
         return self.unmeasured <= self._prediction_time + _MEMORY
+
+    @property
+    def lacks_feet(self) -> Array:
+        """A box that was cut below may seem whole for a moment, when the detector finds a part."""
+        return self.feet_shown_for < _PARTIAL_TIME
 
     def predict(
         self, stamp: float, ids: list[str], acceleration: float, prediction_time: float
@@ -112,7 +116,6 @@ class TrackFilter:
         self.side_lines[:], self._viewpoint = 0, None
 
     def note_feet(self, are_cut: Array) -> None:
-        self.lacks_feet[: len(are_cut)] = are_cut
         self.feet_shown_for[: len(are_cut)][are_cut] = 0
 
     def note_sides(self, observed: Observation, cut: Array) -> None:

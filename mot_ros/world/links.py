@@ -55,12 +55,21 @@ def _slipped(table: ObjectTable, seen: Sightings, source: Source, linked: Array)
         heights = table.sizes[row, 2], seen.sizes[column, 2]
         if all(heights) and abs(np.log(np.divide(*heights))) > _SAME_HEIGHT:
             continue
-        # If another track goes on in its place at once, the tracker has only renamed the two.
-        gaps = np.linalg.norm(seen.positions - table.last_positions[row], axis=1)
-        is_renamed = (seen.is_tracked & (gaps < _LEAST_SLIP / 2)).any()
-        if not is_renamed and not _fits(table, row, seen, column, source):
+        if not _is_renamed(table, row, seen, column, source) and not _fits(
+            table, row, seen, column, source
+        ):
             slipped.append(column)
     return slipped
+
+
+def _is_renamed(table: ObjectTable, row: int, seen: Sightings, column: int, source: Source) -> bool:
+    """Whether the tracker has moved the ID on purpose, from one of its tracks to another."""
+    left = np.linalg.norm(seen.positions[seen.is_tracked] - table.last_positions[row], axis=1)
+    if (left < _LEAST_SLIP / 2).any():  # another track goes on in its place at once
+        return True
+    tracked = table.last_positions[table.seen_by & table.tracked_by & source.bit != 0]
+    has_taken_over = (np.linalg.norm(tracked - seen.positions[column], axis=1) < _LEAST_SLIP).any()
+    return bool(has_taken_over and source.links[seen.track_ids[column]].has_returned)
 
 
 def _fits(table: ObjectTable, row: int, seen: Sightings, column: int, source: Source) -> bool:

@@ -41,6 +41,7 @@ class Link(NamedTuple):
     class_id: Hashable
     first_seen: float
     last_seen: float
+    has_returned: bool = False  # after a gap, so that the tracker may yet move its ID
     slipped_from: int = 0  # the object that the track had before it went over to someone else
 
 
@@ -85,11 +86,15 @@ class Source:
             column[seen.is_tracked].tolist()
             for column in (seen.track_ids, seen.class_ids, object_ids)
         )
+        long_ago = self.stamp - self.short_gap
         for track_id, name, object_id in zip(*columns, strict=True):
             link = self.links.get(track_id)
             first_seen = link.first_seen if link and link.id == object_id else self.stamp
             before = link.slipped_from if link and link.slipped_from != object_id else 0
-            self.links.put(track_id, Link(object_id, name, first_seen, self.stamp, before))
+            has_returned = bool(link and (link.has_returned or link.last_seen < long_ago))
+            self.links.put(
+                track_id, Link(object_id, name, first_seen, self.stamp, has_returned, before)
+            )
 
     def rename(self, old: int, new: int) -> None:
         """A tentative object has been given its ID. Its tracks are among the latest."""

@@ -41,7 +41,10 @@ class ObjectTable:
     is_measured: Array
     best_source: Array
     is_anchored: Array  # see unseen.py
-    has_robot_moved: Array  # at its last sighting, or since
+    stand: Array  # where it has stood since `stands_since`
+    stands_since: Array
+    is_hard_to_detect: Array  # as it was at its last sighting
+    has_robot_moved: Array  # then, or since
     vacant_for: Array  # seconds for which its place has been in view, and nothing was there
     first_seen: Array
     last_seen: Array
@@ -71,6 +74,9 @@ class ObjectTable:
             is_measured=new.measured.copy(),
             best_source=np.zeros(count, np.uint64),
             is_anchored=np.zeros(count, bool),
+            stand=new.positions.copy(),
+            stands_since=np.full(count, -np.inf),
+            is_hard_to_detect=np.zeros(count, bool),
             has_robot_moved=np.zeros(count, bool),
             vacant_for=np.zeros(count),
             first_seen=np.full(count, stamp, float),

@@ -93,6 +93,7 @@ class WorldTracker:
         )
         table.last_positions = table.last_positions @ turn.T + shift
         table.outlines = table.outlines @ turn[:2, :2].T + shift[:2]
+        table.stand = table.stand @ turn.T + shift
         table.biases = turn @ table.biases @ turn.T
         table.yaws += math.atan2(turn[1, 0], turn[0, 0])
 
@@ -261,8 +262,8 @@ class WorldTracker:
                 if table.tracked_by[row] & source.bit:
                     source.rename(table.ids[row], number)
             table.ids[row] = number
-        # The new sightings may lack a part that is out of view, so the old outline stays.
-        is_kept = is_replaced & table.is_anchored & (table.vacant_for == 0)
+        # The new sightings of something low may lack a part that is out of view.
+        is_kept = is_replaced & table.is_anchored & (table.sizes[:, 2] < unseen.LOW)
         table.ids[is_kept] = np.fromiter(self._tentative_ids, np.int64, np.count_nonzero(is_kept))
         table.remove(is_replaced & ~is_kept)
 

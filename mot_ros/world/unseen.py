@@ -5,6 +5,7 @@ stands near the robot is anchored: it stays until its place is seen empty, or th
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mot_ros.core.objects import NOMINAL_SIZE
 from mot_ros.core.sight_lines import SightLines
@@ -15,9 +16,13 @@ from mot_ros.world.table import ObjectTable
 
 _NEAR = 5.0  # m from the camera; beyond that the robot has left
 _STROLL = 0.3  # m/s
+_STEP, _STANDING_TIME = 0.25, 1.0  # m; seconds without such a step, after which someone stands
 _LEAST_SHIFT, _LEAST_TURN = 0.002, 0.002  # m and radians, for a camera to have moved
 _DETECTABLE = 0.4  # m of an object's height that must be in the picture for a miss to count
-_LOW, _CLOSE, _WEAK_MISS = 0.75, 1.2, 0.1  # m, m, and what a miss of such an object counts
+LOW = 0.75  # m of height, below which an object can vanish under the picture
+_CLOSE = 1.2  # m
+_WEAK_MISS = 0.1  # what a miss counts, of an object that is low or was lost so close
+_BODY = 0.6  # m
 _OFF_FLOOR = 0.08  # m
 _SURFACE = 0.1  # m behind an object's centre, up to which a reading may be its own
 
@@ -35,16 +40,31 @@ def watch(table: ObjectTable, source: Source, view: SightLines | None, memory: f
     table.is_anchored &= is_near | ~is_its_own
 
     if len(rows := (is_near & is_seen).nonzero()[0]):
+        places, is_low = table.last_positions[rows], table.sizes[rows, 2] < LOW
+        # A detector often loses what is low or very close, just because the robot comes nearer.
+        is_close = np.hypot(*(places - view.origin)[:, :2].T) < _CLOSE
+        table.is_hard_to_detect[rows] = is_low | is_close
         # An error in distance shrinks as the robot comes closer, which looks like motion.
-        speeds = np.linalg.norm(table.motion.velocity[rows], axis=1)
-        is_walking = speeds > max(camera_speed, _STROLL)
+        is_walking = np.linalg.norm(table.motion.velocity[rows], axis=1) > max(
+            camera_speed, _STROLL
+        )
+        is_walking |= ~is_low & _has_stepped_aside(table, rows, view, source.stamp)
         # Whoever is beyond the picture's side while the robot rests has gone there by themselves.
-        is_ahead = has_moved or view.look_at(_at_eye_level(table.last_positions[rows], view))[0]
+        is_ahead = has_moved or view.look_at(_at_eye_level(places, view))[0]
         table.is_anchored[rows] = ~is_walking & is_ahead & table.has_settled[rows]
 
     if len(rows := (is_near & table.is_anchored & (table.seen_by == 0)).nonzero()[0]):
         table.vacant_for[rows] += source.clock.period * _vacancy(table, rows, view, memory)
         table.is_anchored[rows] = table.vacant_for[rows] + source.clock.period < memory
+
+
+def _has_stepped_aside(table: ObjectTable, rows: Array, view: SightLines, now: float) -> Array:
+    """Lately. That shows across the line of sight, also where the distance is only a guess."""
+    places = table.last_positions[rows]
+    (x, y, _), (dx, dy, _) = (places - view.origin).T, (places - table.stand[rows]).T
+    stepped = rows[np.abs(x * dy - y * dx) > _STEP * np.hypot(x, y)]
+    table.stand[stepped], table.stands_since[stepped] = table.last_positions[stepped], now
+    return now - table.stands_since[rows] < _STANDING_TIME
 
 
 def _vacancy(table: ObjectTable, rows: Array, view: SightLines, memory: float) -> Array:
@@ -60,11 +80,15 @@ def _vacancy(table: ObjectTable, rows: Array, view: SightLines, memory: float) -
     end_heights = view.origin[2] + probes[..., 2] * lengths / distances - (places - sizes / 2)[:, 2]
     is_taken = ((lengths < distances + _SURFACE) & (end_heights > _OFF_FLOOR)).any(axis=0)
     is_missed = is_in_view[0] & ~is_taken
-    # A detector often loses what is low or very close, just because the robot has come nearer.
-    is_hard = table.has_robot_moved[rows] & ((sizes[:, 2] < _LOW) | (distances[0] < _CLOSE))
+    is_hard = table.is_hard_to_detect[rows] & table.has_robot_moved[rows]
     is_empty = view.shows_empty(places, sizes) if view.is_measured else False
     quickest = max(memory / tuning.EMPTY_TIME, 1)
-    return np.where(is_empty, quickest, is_missed * np.where(is_hard, _WEAK_MISS, 1))
+    vacancy = np.where(is_empty, quickest, is_missed * np.where(is_hard, _WEAK_MISS, 1))
+    # What is tall will be found again. Something before it, or in its place, is no sign of it.
+    others = table.last_positions[table.seen_by != 0, :2]
+    is_covered = cdist(places[:, :2], others).min(axis=1, initial=np.inf) < _BODY
+    is_covered |= lengths[0] < distances[0] - _BODY
+    return np.maximum(vacancy, is_covered & (sizes[:, 2] >= LOW))
 
 
 def _camera_motion(source: Source, view: SightLines) -> tuple[float, bool]:
