@@ -111,3 +111,14 @@ def test_transforms_are_chained_and_interpolated_but_not_extrapolated():
     for target, stamp in [('odom', 21), ('map', 15)]:
         with pytest.raises(InputError, match='no transform'):
             tree.lookup(target, 'camera', stamp)
+
+
+def test_the_robot_may_move_between_a_sweep_and_its_image():
+    def lookup(target, header):  # it drives along x at 2 m/s
+        at = pose(2 * header.seconds)
+        return at if header.frame_id == 'camera' else replace(at, rotation=np.eye(3))
+
+    sweep = sensors.cloud(sensors.header(1, 'lidar'), np.array([[[5.0, 0, 0]]]), '<f4', 0)
+    placed = PlacedCamera(Header(1_400_000_000, 'camera'), CAMERA, lookup, 'odom')
+    points = placed.ranges(Reading('points', Header(10**9, 'lidar'), sweep))
+    assert (*points.depths, points.age) == pytest.approx((4.2, 0.4))

@@ -280,3 +280,23 @@ def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros, mea
         ros.wait(lambda n=number: str(n) in ids(*objects[-1:]), partial(show, source, name, place))
     first = [entry for message in objects for entry in message.detections if entry.id == '1']
     assert {round(entry.bbox.center.position.y) for entry in first} == {0}
+
+
+def test_the_cloud_is_over_the_robots_floor_and_an_unseen_obstacle_is_named(ros, tf_buffer):
+    ros.start('world', target_frame='odom', obstacle_memory=3600.0)
+    floor = stamped(TransformStamped(child_frame_id='base_footprint'), 0, 'odom')
+    base = stamped(TransformStamped(child_frame_id='base_link'), 0, 'base_footprint')
+    floor.transform.translation.z, base.transform.translation.z = -0.4, 0.1
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    ros.publisher('/tf_static', TFMessage, latched).publish(TFMessage(transforms=[floor, base]))
+    source, stamps = ros.publisher('sightings', Detection3DArray), itertools.count(100, 0.1)
+    clouds = ros.collect('obstacles', PointCloud2)
+    ros.wait(
+        lambda: (
+            clouds and clouds[-1].width and np.allclose(cloud_fields(clouds[-1])[..., 2], -0.15)
+        ),
+        lambda: source.publish(people(next(stamps), (0.8, 0))),
+    )
+    last = seconds(clouds[-1])
+    ros.wait(lambda: seconds(clouds[-1]) > last + 2, lambda: source.publish(people(next(stamps))))
+    ros.status('world', lambda values: values['unseen_obstacle'].startswith('person 1, 0.'))

@@ -295,3 +295,11 @@ def test_the_target_goes_on_if_its_track_breaks_in_the_first_second(seen_for, ap
     lower_half = {'size': (0.5, 0.5, 0.5), 'z': 0.25}
     worlds += scene.play(1 + seen_for, 6, lambda t: {'b': (3, apart)}, 0.25, **lower_half)
     assert (followed(worlds)[0], followed(worlds)[-1]) == (1, last)
+
+
+def test_follow_does_not_choose_a_remembered_object():
+    scene = Scene()
+    scene.play(1, 3, lambda t: {'gone': (1, 0), 'here': (4, 2)})
+    worlds = scene.play(3, 4, lambda t: {'here': (4, 2)})
+    assert list(worlds[-1].states) == ['remembered', 'still']
+    assert Follower('person').target(worlds[-1], np.zeros(3), 2.5).id == 2
