@@ -83,6 +83,7 @@ class Tracking:
         self._embedder = None
         if self.params.needs_embeddings:
             self._embedder = _load_embedder(setup)
+            self._embedder.balances_light = setup.algorithm == 'adaptive'
             log.info('appearance comes from %s', self._embedder.description)
         elif setup.reid_model:
             log.warning('reid_model is unused: choose deepsort, or set use_appearance')

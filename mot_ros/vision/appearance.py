@@ -41,6 +41,8 @@ class Embedder:
     ) -> None:
         self._describe: Callable[[list[Array]], Array] = _colours
         self.is_coarse = reid_model in ('', 'colours')  # strangers may have the same colours
+        # That serves over minutes. Between two frames it only makes the hue of grey flicker.
+        self.balances_light = True
         self.description = 'a colour descriptor (set reid_model to use a network)'
         if not self.is_coarse:
             path = find_reid_model(reid_model)
@@ -69,7 +71,7 @@ class Embedder:
         embeddings = np.zeros((len(xyxy), self.size), np.float32)
         if len(rows):
             crops = [image[y1:y2, x1:x2] for x1, y1, x2, y2 in corners[rows]]
-            if self.is_coarse:
+            if self.is_coarse and self.balances_light:
                 balance = _grey_world(image)
                 crops = [cv2.transform(cv2.resize(crop, _COLOUR_CROP), balance) for crop in crops]
             embeddings[rows] = self._describe(crops)
