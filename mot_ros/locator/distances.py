@@ -75,9 +75,8 @@ def by_readings(
     nearest = found.depths.copy()
     for row, points in found.readings.items():
         nearest[row] = min(nearest[row], points[:, 2].min())
-    may_begin_nearer = lies | (
-        observed.facts.is_person & (observed.foot_depths[0] < nearest - _SHOE)
-    )
+    has_nearer_feet = observed.facts.is_person & (observed.foot_depths[0] < nearest - _SHOE)
+    may_begin_nearer = lies | has_nearer_feet
     missed = reach * (observed.ranges.is_sparse & found.is_grounded & may_begin_nearer)
     if observed.ranges.is_planar:
         missed = np.maximum(missed, _overhangs(observed))
@@ -106,9 +105,9 @@ def by_usual_size(observed: Observation, found: Evidence) -> Interval:
     """A side that is cut off may be any part of the whole, but a detector needs a fair part."""
     facts, (width, height), is_whole = observed.facts, observed.angular_sizes.T, _is_whole(found)
     by_part = facts.least_part / np.maximum(width, height)
-    by_width = np.where(is_whole[:, 0], facts.least_width, _SLIVER * facts.least_part) / width
-    by_height = is_whole[:, 1] * facts.least_height / height
-    by_width = np.where(is_whole[:, 0], by_width, np.clip(by_width, by_part, 2 * by_part))
+    by_sliver = np.clip(_SLIVER * facts.least_part / width, by_part, 2 * by_part)
+    by_width = np.where(is_whole[:, 0], facts.least_width / width, by_sliver)
+    by_height = np.where(is_whole[:, 1], facts.least_height / height, 0)
     near = np.maximum(by_width, by_height)
     return Interval(near, np.minimum(facts.greatest_width / width, facts.greatest_height / height))
 

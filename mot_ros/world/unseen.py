@@ -15,15 +15,15 @@ from mot_ros.world.sources import Source
 from mot_ros.world.table import ObjectTable
 
 _NEAR = 5.0  # m from the camera; beyond that the robot has left
-_STROLL = 0.3  # m/s
+_STROLL = 0.3  # m/s, below which a speed may be noise
 _STEP, _STANDING_TIME = 0.25, 1.0  # m; seconds without such a step, after which someone stands
 _LEAST_SHIFT, _LEAST_TURN = 0.002, 0.002  # m and radians, for a camera to have moved
 _DETECTABLE = 0.4  # m of an object's height that must be in the picture for a miss to count
 LOW = 0.75  # m of height, below which an object can vanish under the picture
-_CLOSE = 1.2  # m
+_CLOSE = 1.2  # m, within which the picture shows only a part of someone
 _WEAK_MISS = 0.1  # what a miss counts, of an object that is low or was lost so close
-_BODY = 0.6  # m
-_OFF_FLOOR = 0.08  # m
+_BODY = 0.6  # m within which two objects are in one place
+_OFF_FLOOR = 0.08  # m over an object's underside, from which a reading is not the floor
 _SURFACE = 0.1  # m behind an object's centre, up to which a reading may be its own
 
 
@@ -40,22 +40,26 @@ def watch(table: ObjectTable, source: Source, view: SightLines | None, memory: f
     table.is_anchored &= is_near | ~is_its_own
 
     if len(rows := (is_near & is_seen).nonzero()[0]):
-        places, is_low = table.last_positions[rows], table.sizes[rows, 2] < LOW
-        # A detector often loses what is low or very close, just because the robot comes nearer.
-        is_close = np.hypot(*(places - view.origin)[:, :2].T) < _CLOSE
-        table.is_hard_to_detect[rows] = is_low | is_close
-        # An error in distance shrinks as the robot comes closer, which looks like motion.
-        is_walking = np.linalg.norm(table.motion.velocity[rows], axis=1) > max(
-            camera_speed, _STROLL
-        )
-        is_walking |= ~is_low & _has_stepped_aside(table, rows, view, source.stamp)
-        # Whoever is beyond the picture's side while the robot rests has gone there by themselves.
-        is_ahead = has_moved or view.look_at(_at_eye_level(places, view))[0]
-        table.is_anchored[rows] = ~is_walking & is_ahead & table.has_settled[rows]
-
+        _anchor(table, rows, view, source.stamp, camera_speed, has_moved)
     if len(rows := (is_near & table.is_anchored & (table.seen_by == 0)).nonzero()[0]):
         table.vacant_for[rows] += source.clock.period * _vacancy(table, rows, view, memory)
         table.is_anchored[rows] = table.vacant_for[rows] + source.clock.period < memory
+
+
+def _anchor(
+    table: ObjectTable, rows: Array, view: SightLines, now: float, speed: float, has_moved: bool
+) -> None:
+    """Those of the sighted objects that stand. `speed` and `has_moved` are the camera's."""
+    places, is_low = table.last_positions[rows], table.sizes[rows, 2] < LOW
+    # A detector often loses what is low or very close, just because the robot comes nearer.
+    is_close = np.hypot(*(places - view.origin)[:, :2].T) < _CLOSE
+    table.is_hard_to_detect[rows] = is_low | is_close
+    # An error in distance shrinks as the robot comes closer, which looks like motion.
+    is_walking = np.linalg.norm(table.motion.velocity[rows], axis=1) > max(speed, _STROLL)
+    is_walking |= ~is_low & _has_stepped_aside(table, rows, view, now)
+    # Whoever is beyond the picture's side while the robot rests has gone there by themselves.
+    is_ahead = has_moved or view.look_at(_at_eye_level(places, view))[0]
+    table.is_anchored[rows] = ~is_walking & is_ahead & table.has_settled[rows]
 
 
 def _has_stepped_aside(table: ObjectTable, rows: Array, view: SightLines, now: float) -> Array:
@@ -72,10 +76,8 @@ def _vacancy(table: ObjectTable, rows: Array, view: SightLines, memory: float) -
     places = table.last_positions[rows]
     sizes = np.where(table.sizes[rows] > 0, table.sizes[rows], NOMINAL_SIZE)
     probes = np.stack([_probes(places, sizes[:, 2], view), places]) - view.origin
-    distances, (is_in_view, lengths) = (
-        np.linalg.norm(probes, axis=2),
-        view.look_at(probes + view.origin),
-    )
+    distances = np.linalg.norm(probes, axis=2)
+    is_in_view, lengths = view.look_at(probes + view.origin)
     # A line that ends before a place may have met the object, unless it has met the floor.
     end_heights = view.origin[2] + probes[..., 2] * lengths / distances - (places - sizes / 2)[:, 2]
     is_taken = ((lengths < distances + _SURFACE) & (end_heights > _OFF_FLOOR)).any(axis=0)
