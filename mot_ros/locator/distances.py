@@ -80,7 +80,10 @@ def by_readings(
     missed = reach * (observed.ranges.is_sparse & found.is_grounded & may_begin_nearer)
     if observed.ranges.is_planar:
         missed = np.maximum(missed, _overhangs(observed))
-    return Interval(np.maximum(nearest - missed, nearest / 4), nearest)
+    near = np.maximum(nearest - missed, nearest / 4)
+    # The rays may also pass over them altogether, and meet what is behind.
+    is_doubtful = observed.ranges.is_sparse & lies & found.is_grounded
+    return Interval(np.where(is_doubtful, np.nan, near), nearest)
 
 
 def by_floor(observed: Observation, found: Evidence, lies: Array) -> Interval | None:
@@ -113,13 +116,11 @@ def by_usual_size(observed: Observation, found: Evidence) -> Interval:
 
 
 def by_earlier_size(observed: Observation, found: Evidence, known: TrackFilter) -> Interval | None:
-    """An object keeps the size that was measured, though a part may be hidden or turn away."""
+    """An object does not grow. It may be much nearer, if its size came from a partial box."""
     if np.isfinite(found.depths).all():
         return None
     depths = np.where(np.isnan(found.depths), _at_earlier_size(observed, known), np.nan)
-    is_comparable = (_is_whole(found) & known.is_whole[: len(observed)]).any(axis=1)
-    near = np.where(is_comparable, tuning.PART_IN_VIEW * depths, np.nan)
-    return Interval(near, depths / tuning.PART_IN_VIEW)
+    return Interval(np.full(len(depths), np.nan), depths / tuning.PART_IN_VIEW)
 
 
 def by_travel(observed: Observation, side_depths: Array, reach: Array) -> Interval | None:

@@ -172,8 +172,8 @@ def _touches_edge(observed: Observation) -> Array:
 def _may_lack_feet(observed: Observation, known: TrackFilter) -> Array:
     """Taking a box's lower side for feet too soon would put someone near far away.
 
-    So it must leave the edge by a margin after the feet were cut, and by half that if it is new.
+    So it must leave the edge by a margin after the feet were cut, and else by half that.
     """
     (_, top, _, bottom), count = observed.boxes.T, len(observed)
-    shares = np.where(known.lacks_feet[:count], 1, ~known.is_recent[:count] / 2)
+    shares = np.where(known.lacks_feet[:count], 1, 0.5)
     return bottom >= observed.camera.height - shares * _CLEAR_OF_EDGE * (bottom - top)

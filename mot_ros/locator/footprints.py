@@ -46,6 +46,9 @@ def with_earlier(
     """
     count, is_furniture = len(observed), observed.facts.is_furniture
     ranks = _ranks(found, known.lacks_feet[:count])
+    # Sparse rays may pass over someone who lies, and so show them no better than the floor does.
+    may_be_missed = distances.is_lying & bool(observed.ranges and observed.ranges.is_sparse)
+    ranks[may_be_missed] = np.minimum(ranks[may_be_missed], _ON_FLOOR)
     earlier, earlier_ranks = known.outlines[:count], known.outline_ranks[:count]
     # A mere bound is worth keeping only for someone who is about to vanish below the picture.
     holds = (earlier_ranks > _BOUND) | ((earlier_ranks == _BOUND) & distances.is_lying)
@@ -54,11 +57,10 @@ def with_earlier(
     if holds.any():
         is_beside = found.at_edge[:, 0] | found.at_edge[:, 2]
         # That it has moved away takes a measurement, or for want of a sensor its whole width.
-        is_sure = (
-            distances.is_measured
-            if observed.ranges
-            else (ranks == _ON_FLOOR) | ~(is_beside | distances.is_lying)
-        )
+        if observed.ranges:
+            is_sure = distances.is_measured & ~may_be_missed
+        else:
+            is_sure = (ranks == _ON_FLOOR) | ~(is_beside | distances.is_lying)
         holds &= ~_has_left(observed, distances.near * is_sure, distances, earlier)
         # Without readings, the outline of furniture only gets better as the robot travels.
         takes_earlier = holds & ~(is_furniture & (earlier_ranks == _ON_FLOOR))
