@@ -1,9 +1,5 @@
-"""How well the world's objects keep their IDs, and what re-identification costs."""
+"""What re-identification costs, in a frame and over an hour."""
 
-import json
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,30 +15,6 @@ from mot_ros.recordings.sequences import Options, open_recording
 from mot_ros.tracking import Detections, create_tracker
 from mot_ros.vision import Detector
 
-BAG_OPTIONS = [
-    *('--topic', '/camera/detections', '--camera-info', '/camera/camera_info'),
-    *('--image-topic', '/camera/image/compressed', '--target-frame', 'map', '--world'),
-]
-
-
-def scorer(shared: Path) -> Path:
-    return shared / 'tools' / 'score_identity.py'
-
-
-def _python(*arguments: object) -> str:
-    command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
-
-
-def _track(source: Path, output: Path, values: dict[str, Any], *options: str) -> None:
-    settings = [f'--set={name}={value}' for name, value in (values | {'threads': 1}).items()]
-    _python('-m', 'mot_ros', 'track', source, '-o', output, *settings, *options)
-
-
-def kept_and_stolen(shared: Path, *arguments: object) -> str:
-    found = json.loads(_python(scorer(shared), *arguments))
-    return f'{found["kept %"]}% / {found["stolen"]}'
-
 
 def setups(shared: Path) -> dict[str, dict[str, Any]]:
     return {
@@ -50,18 +22,6 @@ def setups(shared: Path) -> dict[str, dict[str, Any]]:
         'Colours': {'use_appearance': True},
         'person-reid': {'use_appearance': True, 'reid_model': person_reid(shared)},
     }
-
-
-def objects(shared: Path, scratch: Path) -> None:
-    people = shared / 'data' / 'people'
-
-    def row(name: str, values: dict[str, Any]) -> list[str]:
-        results = scratch / name / 'objects'
-        for bag in people.glob('*/ros/*.mcap'):
-            _track(bag, results / f'{bag.stem}.jsonl', values, *BAG_OPTIONS)
-        return [name, kept_and_stolen(shared, people, results, '--objects')]
-
-    print_table(['Kept / stolen', 'Objects'], [row('person-reid', setups(shared)['person-reid'])])
 
 
 def cost(shared: Path) -> None:
@@ -109,7 +69,5 @@ def hour_of_strangers() -> None:
 
 
 def run(shared: Path) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        objects(shared, Path(scratch))
     cost(shared)
     hour_of_strangers()

@@ -17,13 +17,14 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.data import print_table
-from benchmarks.identity import kept_and_stolen
+from benchmarks.id_scores import IdScore, read_tracks, read_truth, score_everyone
 from mot_ros.cli import main
 from mot_ros.core.errors import InputError
 from mot_ros.evaluation.metrics import Objects, Score, score
 from mot_ros.evaluation.objects import nearness
 from mot_ros.evaluation.runs import Run, align, read_run
 from mot_ros.offline.locating import BagLocator
+from mot_ros.recordings.sequences import read_info
 from mot_ros.world import Sightings, WorldTracker
 
 Frames = dict[float, list[dict[str, Any]]]  # rows by stamp
@@ -79,18 +80,18 @@ def _people(shared: Path) -> Iterator[tuple[str, str]]:
         name, data = bag.stem, bag.parents[2]
         depth = _ARGUMENTS['room'].split() if data.name == 'room' else []
         with tempfile.TemporaryDirectory() as scratch:
-            # The scorer takes a whole set, so this sequence gets one of its own.
-            Path(scratch, name).symlink_to(data / name)
-            _write(bag, Path(scratch, f'{name}.jsonl'), *_ARGUMENTS['people'].split(), *depth)
-            objects, tracks = (
-                kept_and_stolen(shared, scratch, scratch, *flags) for flags in (['--objects'], [])
-            )
+            _write(bag, out := Path(scratch, 'out.jsonl'), *_ARGUMENTS['people'].split(), *depth)
+            objects, tracks = (_kept(data / name, out, key) for key in ('object', 'id'))
             words = f'Kept / stolen: objects {objects}; their tracks {tracks}'
             if name == 'crossing':
-                words += _unplaced(
-                    _read(data / name / 'truth.csv'), _objects(Path(scratch, f'{name}.jsonl'))
-                )
+                words += _unplaced(_read(data / name / 'truth.csv'), _objects(out))
         yield f'{data.name}/{name}', words
+
+
+def _kept(sequence: Path, result: Path, key: str) -> IdScore:
+    tracks, rate = read_tracks(result, key), read_info(sequence).fps
+    assert rate
+    return score_everyone(read_truth(sequence, len(tracks)), tracks, rate)
 
 
 def _unplaced(truth: Frames, result: Frames) -> str:
@@ -107,7 +108,7 @@ def _unplaced(truth: Frames, result: Frames) -> str:
 def _write(bag: Path, out: Path, *arguments: object) -> None:
     with redirect_stdout(sys.stderr):
         if main(list(map(str, ['track', bag, *arguments, '--world', '-o', out]))):
-            raise InputError(f"'{bag}' cannot be tracked; see docs/benchmarks.md")
+            raise InputError(f"'{bag}' cannot be tracked; see benchmarks/README.md")
 
 
 def _track(folder: Path, *arguments: object) -> Frames:
