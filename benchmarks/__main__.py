@@ -11,23 +11,20 @@ from mot_ros.core.errors import InputError
 
 PARTS = {
     'accuracy': 'HOTA of every algorithm and of the peers',
-    'appearance': 'HOTA of the algorithms that use images',
-    'ablation': 'what each part of adaptive is worth',
     'tuning': "cross-validation of adaptive's numbers",
-    'identity': "re-identification of the world's objects, and what it costs",
+    'identity': 'what re-identification costs',
     'identity_tuning': 'what happens to someone who follows an ID, on videos left out of fitting',
     'delay': 'HOTA as a subscriber experiences it, and its plot',
-    'following': 'the cost of live_tracks, offline and in real nodes',
     'world': 'objects in metres, from depth, lidar and several cameras',
     'encounters': 'a simulated robot that stops for obstacles, and passes what is beside its way',
     'follow': 'a simulated robot that follows someone',
-    'speed': 'time and memory, as ratios to the peers',
-    'int8': "int8 beside Ultralytics' OpenVINO export, for a frame and for whole videos",
-    'detectors': 'HOTA and time of the named detectors, and of int8 by day and by night',
+    'frame': "one frame's time with each model, device and precision, and with the peers",
+    'speed': "the tracker's time and the pipeline's memory, beside the peers",
+    'throughput': "frames a second and HOTA from whole videos, beside Ultralytics'",
+    'detectors': 'HOTA of the named detectors, and of int8 by day and by night',
     'shapes': "masks, keypoints and oriented boxes beside Ultralytics', and their time",
-    'latency': 'camera-to-tracks latency over DDS, and idle CPU',
+    'latency': 'the latency of tracks and live_tracks over DDS, and idle CPU',
     'delivery': 'raw images that reach the detector, and a plain subscriber',
-    'jpeg': 'CPU time outside the network, for a 1080p JPEG topic',
     'cameras': 'four cameras with locators and the world, apart and composed',
     'soak': 'an hour of the whole stack, with bad messages mixed in',
 }
@@ -42,7 +39,7 @@ def main() -> None:
         '--shared',
         type=Path,
         default=os.environ.get('MOT_ROS_SHARED', ROOT.parent / 'shared'),
-        help='the folder of data/ and models/ that docs/benchmarks.md describes',
+        help='the folder of data/ and models/ that benchmarks/README.md describes',
     )
     simulated = parser.add_argument_group('for encounters and follow')
     simulated.add_argument('--real', action='store_true', help='with the real networks')

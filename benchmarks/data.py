@@ -83,7 +83,7 @@ def load(shared: Path, name: str) -> list[Sequence]:
         sequence = Sequence(path, recording.fps, frames, numbers, read_run(truth), class_name)
         sequences.append(sequence)
     if not sequences:
-        raise InputError(f"'{shared / 'data' / name}' holds no sequences; see docs/benchmarks.md")
+        raise InputError(f"'{shared / 'data' / name}' holds no sequences; see benchmarks/README.md")
     return sequences
 
 

@@ -17,7 +17,6 @@ from mot_ros.pipeline import Tracking, detect
 from mot_ros.vision import Detector
 
 _NIGHT_GAIN, _NIGHT_NOISE = 0.2, 1.5  # of the pixel values; the noise is in levels of 255
-_TIMED_FRAMES = 30
 
 
 class Setup(NamedTuple):
@@ -26,9 +25,10 @@ class Setup(NamedTuple):
     is_dark: bool = False
 
 
-NAMED = [Setup(name) for name in NAMED_MODELS]
-BY_PRECISION = [
-    Setup('yolov8n', p, is_dark) for is_dark in (False, True) for p in ('float32', 'int8')
+SETUPS = [
+    *(Setup(name) for name in NAMED_MODELS),
+    Setup('yolov8n', 'int8'),
+    *(Setup('yolov8n', precision, is_dark=True) for precision in ('float32', 'int8')),
 ]
 
 
@@ -38,8 +38,8 @@ def videos(shared: Path) -> list[Sequence]:
 
 
 @cache
-def _detector(model: str, precision: str, threads: int = 0) -> Detector:
-    detector = Detector(model, precision=precision, classes=['person'], threads=threads)
+def _detector(model: str, precision: str) -> Detector:
+    detector = Detector(model, precision=precision, classes=['person'])
     assert detector.precision == precision, f'{precision} does not help on this machine'
     return detector
 
@@ -77,22 +77,9 @@ def hota_of(sequences: list[Sequence], setups: list[Setup]) -> Iterator[list[flo
         yield [hota(sequences, tracks), *apart]
 
 
-def frame_times(video: Path) -> dict[str, float]:
-    jobs = {name: _detector(name, 'float32', threads=1) for name in NAMED_MODELS}
-    return images.median_times(dict(jobs), images.read_frames(video, _TIMED_FRAMES))
-
-
 def run(shared: Path) -> None:
     sequences = videos(shared)
     names = [sequence.path.name for sequence in sequences]
-    setups = list(dict.fromkeys(NAMED + BY_PRECISION))
-    scores = dict(zip(setups, hota_of(sequences, setups), strict=True))
-    seconds = frame_times(shared / 'data' / 'people' / 'campus' / 'video.avi')
-    print_table(
-        ['Detector', 'ms, one core', 'HOTA, pooled', *names],
-        ([f'`{s.model}`', 1000 * seconds[s.model], *scores[s]] for s in NAMED),
-    )
-    print_table(
-        ['`yolov8n`', 'HOTA, pooled', *names],
-        ([s.precision + ', darkened' * s.is_dark, *scores[s]] for s in BY_PRECISION),
-    )
+    labels = (f'`{s.model}`, {s.precision}{", darkened" * s.is_dark}' for s in SETUPS)
+    rows = zip(labels, hota_of(sequences, SETUPS), strict=True)
+    print_table(['Detector', 'HOTA, pooled', *names], ([label, *row] for label, row in rows))

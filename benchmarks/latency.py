@@ -8,35 +8,42 @@ from sensor_msgs.msg import Image
 
 from benchmarks.data import print_table
 from benchmarks.images import read_frames
-from benchmarks.rig import Rig, image_bytes, node, running
+from benchmarks.rig import image_bytes, node, running
 from mot_ros.recordings.video.sample import SAMPLE_VIDEO
 
 STACKS = {'two nodes': ['detector', 'tracker'], 'pipeline': ['pipeline']}
 SIZES = [(640, 480), (1920, 1080)]
-LOADS = {5: 100, 30: 300}  # Hz, and frames to send
+SLOW, FAST = 5, 30  # Hz
+SECONDS = 10
 
 
-def _play(rig: Rig, messages: list[bytes], rate: float, count: int) -> str:
-    rig.play(messages, rate, count)
-    median, worst = 1000 * np.percentile(rig.latencies, [50, 99])
-    return f'{median:.0f} / {worst:.0f} ms, {len(rig.latencies) / count:.0%} kept'
+def _cell(latencies: list[float], rate: int) -> str:
+    median, worst = 1000 * np.percentile(latencies, [50, 99])
+    return f'{median:.0f} / {worst:.0f} ms, {len(latencies) / (rate * SECONDS):.0%}'
 
 
 def _measure(names: list[str], size: tuple[int, int]) -> list[str]:
-    messages = [image_bytes(cv2.resize(f, size)) for f in read_frames(SAMPLE_VIDEO.fetch(), 50)]
+    there = [image_bytes(cv2.resize(f, size)) for f in read_frames(SAMPLE_VIDEO.fetch(), 30)]
+    messages = there + there[-2:0:-1]  # and back, so that the loop has no cut
     with running(Image, *map(node, names)) as rig:
         rig.warm_up(messages[0])
-        cells = [_play(rig, messages, rate, count) for rate, count in LOADS.items()]
+        rig.play(messages, SLOW, SLOW * SECONDS)
+        cells = [_cell(rig.latencies, SLOW)]
+        rig.listen_live()
+        rig.play(messages, FAST, 2 * FAST)  # until the tracker has noticed its subscriber
+        rig.play(messages, FAST, FAST * SECONDS)
+        cells += [_cell(rig.latencies, FAST), _cell(rig.live_latencies, FAST)]
         before = rig.cpu_seconds()
         rig.serve(5.0)
         return [*cells, f'{(rig.cpu_seconds() - before) / 5:.1%}']
 
 
 def run(shared: Path) -> None:
+    loads = f'`tracks`, {SLOW} Hz', f'`tracks`, {FAST} Hz', f'`live_tracks`, {FAST} Hz'
     print_table(
-        ['Stack', 'Image', *(f'{rate} Hz: median / 99%' for rate in LOADS), 'Idle, of a core'],
+        ['Median / 99%, and the images answered', *loads, 'Idle, of a core'],
         (
-            [stack, '{} x {}'.format(*size), *_measure(names, size)]
+            ['{}, {} x {}'.format(stack, *size), *_measure(names, size)]
             for stack, names in STACKS.items()
             for size in SIZES
         ),

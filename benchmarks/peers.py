@@ -5,6 +5,8 @@ import pickle
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -39,6 +41,17 @@ def openvino_runtime() -> Path:
         pip = environment() / 'bin' / 'pip'
         subprocess.run([pip, 'install', '-qt', folder, '--no-deps', intel.REQUIREMENT], check=True)
     return folder
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Also for the processes that start within it. CPU time then says how fast each is."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [max(cores)])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def call(

@@ -1,7 +1,6 @@
-"""Ultralytics' OpenVINO export, the fastest peer on a CPU. It runs in the peers' environment."""
+"""Ultralytics from pixels to tracks, on PyTorch or OpenVINO. It runs in the peers' environment."""
 
 import math
-import os
 import shutil
 import sys
 import tempfile
@@ -13,12 +12,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from benchmarks.images import images_of, read_frames
-from mot_ros import ImageTracker
+from benchmarks.images import images_of, memory, read_frames
 from mot_ros.core.types import Array
 
 _CALIBRATION_FRAMES = 32
-_TIMED_FRAMES, _TURN = 120, 15
 _TRACK = {'persist': True, 'tracker': 'bytetrack.yaml', 'device': 'cpu', 'verbose': False}
 
 
@@ -55,40 +52,37 @@ def tracker(model: Path, **options: Any) -> Any:
     return partial(YOLO(model, task='detect').track, **_TRACK, **options)
 
 
-def frame_times(checkpoint: Path, video: Path, cores: int, device: str) -> dict[str, float]:
-    """Median seconds from an array to its tracks. All take turns, in one process on these cores."""
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    frames = read_frames(video, _TIMED_FRAMES)
-    precisions = ['float32', *['float16'] * (device == 'openvino'), 'int8']
-    jobs: dict[str, Any] = {
-        name: ImageTracker(checkpoint, device=device, precision=name) for name in precisions
-    }
-    assert jobs['int8'].detector.precision == 'int8', 'int8 does not help on this CPU'
-    jobs['peer'] = tracker(export(checkpoint, frames[0]))
-    jobs['peer int8'] = tracker(export(checkpoint, frames[0], calibration=video))
-    clock = time.process_time if cores == 1 else time.perf_counter  # the first ignores other load
-    times: dict[str, list[float]] = {name: [] for name in jobs}
-    # A turn is several frames long, so that each has the CPU's caches as it would when alone.
-    for first in range(0, len(frames), _TURN):
-        for name, job in jobs.items():
-            for frame in frames[first : first + _TURN]:
-                start = clock()
-                job(frame)
-                times[name].append(clock() - start)
-    return {name: float(np.median(spent)) for name, spent in times.items()}
+def torch_tracker(checkpoint: Path) -> Any:
+    import torch
+
+    track = tracker(checkpoint)
+
+    def on_one_thread(image: Array) -> Any:
+        torch.set_num_threads(1)  # Ultralytics' first call chooses a number of its own
+        return track(image)
+
+    return on_one_thread
+
+
+def peak_memory(checkpoint: Path, video: Path, count: int) -> int:
+    """In bytes, of this process, after so many frames on PyTorch."""
+    track, capture = tracker(checkpoint), cv2.VideoCapture(str(video))
+    for _ in range(count):
+        track(capture.read()[1])
+    return memory('self', 'VmHWM')
 
 
 def track_sequences(checkpoint: Path, folders: list[Path]) -> tuple[float, list[list[Array]]]:
-    """Seconds for all, with decoding, and each frame's people as rows of x1, y1, x2, y2 and ID."""
+    """CPU seconds, with decoding, and each frame's people as rows of x1, y1, x2, y2 and ID."""
     seconds, results = 0.0, []
     for folder in folders:
         first = next(images_of(folder))
         track, rows = tracker(export(checkpoint, first), classes=[0]), []
         track(np.zeros_like(first))  # loads and compiles the model
-        start = time.perf_counter()
+        start = time.process_time()
         for image in images_of(folder):
             boxes = track(image)[0].boxes
             rows.append(boxes.data.numpy()[:, :5] if boxes.is_track else np.zeros((0, 5)))
-        seconds += time.perf_counter() - start
+        seconds += time.process_time() - start
         results.append(rows)
     return seconds, results
