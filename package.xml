@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>mot_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Object detection and multi-object tracking for ROS 2, without PyTorch</description>
   <maintainer email="maintainers@example.com">mot_ros maintainers</maintainer>
   <license>Apache-2.0</license>
