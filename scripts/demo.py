@@ -36,6 +36,8 @@ from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM
 SAMPLE_FRAMES = 300
 LAST_FRAME_TIMEOUT = 10.0
 FOLLOW_SEED = 1
+MAX_RETURNS = 5  # that are printed
+LONG_ABSENCE = 3.0  # seconds; motion alone seldom keeps a walker's ID for so long
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -80,7 +82,9 @@ class Viewer:
         self.video, self.progress = video, progress
         self.drawn: list[float] = []
         self.tracked = 0
-        self.ids: set[str] = set()
+        self.start: float | None = None
+        self.last_seen: dict[str, float] = {}  # seconds into the video, by ID
+        self.returns: list[str] = []
         with room_for_images():
             self.node = rclpy.create_node('viewer', namespace=f'demo_{os.getpid()}')
         self.node.create_subscription(Detection2DArray, 'tracks', self.on_tracks, 100)
@@ -88,7 +92,14 @@ class Viewer:
 
     def on_tracks(self, message: Detection2DArray) -> None:
         self.tracked += 1
-        self.ids.update(detection.id for detection in message.detections)
+        stamp = Header.from_message(message.header).seconds
+        self.start = stamp if self.start is None else self.start
+        now = stamp - self.start
+        for track in message.detections:
+            if (absence := now - self.last_seen.get(track.id, now)) > LONG_ABSENCE:
+                name = f'{track.results[0].hypothesis.class_id} {track.id}'
+                self.returns.append(f'At {now:.0f} s, {name} is back after {absence:.0f} s unseen')
+            self.last_seen[track.id] = now
 
     def on_image(self, message: Image) -> None:
         self.video.write(to_bgr(message), Header.from_message(message.header).seconds)
@@ -128,6 +139,8 @@ def demo(options: argparse.Namespace) -> None:
         'algorithm': options.algorithm,
         'classes': options.classes.split(','),
     }
+    if options.algorithm == DEFAULT_ALGORITHM:
+        values['use_appearance'] = True  # by colours, which need no download
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / 'demo.yaml').write_text(yaml.safe_dump({'/**': {'ros__parameters': values}}))
@@ -150,7 +163,9 @@ def demo(options: argparse.Namespace) -> None:
             video.close()
     drawn = viewer.drawn
     rate = (len(drawn) - 1) / max(drawn[-1] - drawn[0], 1e-9)
-    print(f'{len(drawn)} frames, {len(viewer.ids)} IDs, {rate:.1f} frames a second')
+    print(f'{len(drawn)} frames, {len(viewer.last_seen)} IDs, {rate:.1f} frames a second')
+    for line in viewer.returns[:MAX_RETURNS]:
+        print(line)
     print(f'Annotated video: {options.output.resolve()}')
 
 

@@ -14,7 +14,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 from support import ROOT
 from support.bags import START, write_bag
-from support.pictures import walking, write_video
+from support.pictures import draw, walking, write_video
 from support.ros import corners, ids, seconds
 
 from mot_ros.recordings.video import pictures
@@ -79,9 +79,20 @@ def test_the_player_names_a_bad_source(ros, tmp_path):
     assert player.wait(60) == 2 and 'does not exist' in player.log
 
 
-def test_the_demo_loses_no_frame(ros_context, tmp_path, colour_model):
-    command = [sys.executable, ROOT / 'scripts/demo.py', write_video(tmp_path / 'my clip.avi', 30)]
+def test_the_demo_loses_no_frame_and_says_who_is_back(ros_context, tmp_path, colour_model):
+    video = cv2.VideoWriter(
+        str(tmp_path / 'my clip.avi'), cv2.VideoWriter_fourcc(*'MJPG'), 4, (320, 240)
+    )
+    for frame in range(40):  # blue is away for 4 s
+        video.write(
+            draw({'red': (10 + 2 * frame, 20, 60 + 2 * frame, 100)})
+            if 12 <= frame < 27
+            else walking(frame)
+        )
+    video.release()
+    command = [sys.executable, ROOT / 'scripts/demo.py', tmp_path / 'my clip.avi']
     command += ['--model', colour_model, '-o', tmp_path / 'out.mp4']
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert '30 frames, 2 IDs' in result.stdout, result.stderr
-    assert cv2.VideoCapture(str(tmp_path / 'out.mp4')).get(cv2.CAP_PROP_FRAME_COUNT) == 30
+    assert '40 frames' in result.stdout, result.stderr
+    assert 'At 7 s, blue 2 is back after 4 s unseen' in result.stdout
+    assert cv2.VideoCapture(str(tmp_path / 'out.mp4')).get(cv2.CAP_PROP_FRAME_COUNT) == 40
