@@ -1,4 +1,4 @@
-"""Records this environment's versions as the tested ones for its Python. See docs/installing.md."""
+"""Records this environment's versions as the tested ones for its Python. See CONTRIBUTING.md."""
 
 import sys
 from importlib import metadata

@@ -1,6 +1,6 @@
 """The numbers of the world that were fitted to recordings.
 
-docs/world.md names the recordings. Costs and existence are in log odds, and each noise is a
+docs/figures.md names the recordings. Costs and existence are in log odds, and each noise is a
 standard deviation.
 """
 

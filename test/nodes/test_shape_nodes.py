@@ -111,12 +111,12 @@ def test_live_tracks_are_not_given_the_rows_of_tracks(ros):
 @pytest.mark.parametrize(
     ('task', 'line'), [('segment', r'covers 7(19\d|200) pixels'), ('pose', 'has joint 1 at 70, 90')]
 )
-def test_the_subscriber_in_the_docs(ros, task, line):
+def test_the_example_pairs_tracks_with_their_shapes(ros, task, line):
     send = start(ros, STACKS[0], task)
-    code = re.search(r'```python\n(.*?)```', (ROOT / 'docs/shapes.md').read_text(), re.DOTALL)[1]
-    reader = ros.run([sys.executable, '-uc', code, '--ros-args', '-r', f'__ns:={ros.namespace}'])
+    example = ROOT / 'examples' / 'print_shapes.py'
+    reader = ros.run([sys.executable, example, '--ros-args', '-r', f'__ns:={ros.namespace}'])
     ros.wait(lambda: re.search(f'track 1 {line}', reader.log), send)
-    reader.kill()  # Ctrl-C would end so short a program with a traceback
+    reader.kill()
     reader.wait()
 
 

@@ -6,7 +6,7 @@ they may have changed their object. `evidence` gives the odds that one tracklet 
 and `identities` links them into the likeliest chains, each of which has one ID.
 
 Linking tracklets by one assignment is usual in offline tracking (Huang, Wu and Nevatia). Judging a
-match by the nearest known stranger is Lowe's ratio test. docs/reidentification.md has the figures.
+match by the nearest known stranger is Lowe's ratio test. docs/figures.md has the figures.
 """
 
 from mot_ros.tracking.reid.reidentifier import Reidentifier
