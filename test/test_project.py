@@ -42,13 +42,21 @@ def test_yaml_files_and_the_reference_equal_the_code():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [*ROOT.glob('*.md'), *ROOT.glob('docs/*.md'), *ROOT.glob('examples/*.md')]:
+    for page in [*ROOT.glob('*.md'), *ROOT.glob('[!.]*/*.md')]:
         for name, anchor in re.findall(r'\]\((?!http)([^)#]*)#?([^)]*)\)', page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), f'{page.name}: {name}'
             headings = re.findall(r'^#+ (.*)', target.read_text(), re.M) if anchor else ['']
             anchors = [re.sub(r'[^\w -]', '', text).lower().replace(' ', '-') for text in headings]
             assert anchor in anchors, f'{page.name}: {name}#{anchor}'
+
+
+def test_pages_that_the_code_names_exist():
+    for folder in 'benchmarks', 'config', 'launch', 'mot_ros', 'scripts', 'simulation':
+        for path in (ROOT / folder).rglob('*'):
+            if path.suffix in ('.py', '.xml', '.yaml'):
+                for name in re.findall(r'docs/\w+\.md', path.read_text()):
+                    assert (ROOT / name).exists(), f'{path}: {name}'
 
 
 @pytest.mark.parametrize('algorithm', ALGORITHMS)

@@ -9,7 +9,7 @@
 - lost_tracks: decides how long a lost track is expected.
 
 With use_appearance, `tracking.reid` then decides which ID each track bears. Each file says which
-published idea it comes from and what is our own. `benchmarks ablation` measures each part's worth.
+published idea it comes from and what is our own. docs/figures.md says how well it tracks.
 """
 
 from mot_ros.tracking.adaptive.tracker import Adaptive, AdaptiveParams
