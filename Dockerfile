@@ -16,7 +16,7 @@ RUN apt-get update \
 
 COPY . src/mot_ros
 RUN . "/opt/ros/$ROS_DISTRO/setup.sh" \
- && src/mot_ros/scripts/install \
+ && src/mot_ros/scripts/install --cpu \
  && colcon build \
  && mkdir -m 1777 /home/ros
 
@@ -33,7 +33,7 @@ ARG ONNXRUNTIME=">=1.21,<1.27"
 # hadolint ignore=DL3013
 RUN export PIP_BREAK_SYSTEM_PACKAGES=1 \
  && numpy=$(python3 -c 'import numpy; print(numpy.__version__)') \
- && python3 -m pip uninstall --yes onnxruntime onnxruntime-gpu \
+ && python3 -m pip uninstall --yes onnxruntime \
  && python3 -m pip install --user "onnxruntime-gpu[cuda,cudnn]$ONNXRUNTIME" "numpy==$numpy"
 
 # The last stage is the default.

@@ -25,6 +25,11 @@ from mot_ros.models import intel, nvidia  # noqa: E402
 TESTED = ROOT / 'requirements' / f'python3.{sys.version_info.minor}.txt'
 NOTE = 'mot_ros: '  # sets our lines apart from pip's
 VERSIONS = 'tested', 'newest', 'oldest'
+DEVICE_FLAGS = {
+    'cpu': "add no GPU's wheels, even if this machine has one",
+    'tensorrt': 'also for device:=tensorrt',
+    'openvino': 'also for device:=openvino',
+}
 # Other builds of these have other names or none, so pip would not see them and would cover them.
 KEPT_MODULES = {'onnxruntime': 'onnxruntime', 'opencv-python-headless': 'cv2'}
 # They all own the same files.
@@ -177,8 +182,7 @@ def carry_out(plan: Plan, versions: str, for_pip: list[str]) -> int:
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser('scripts/install', description=__doc__, allow_abbrev=False)
     devices = parser.add_mutually_exclusive_group()
-    for name in ('tensorrt', 'openvino'):
-        purpose = f'also for device:={name}'
+    for name, purpose in DEVICE_FLAGS.items():
         devices.add_argument(
             f'--{name}', dest='device', action='store_const', const=name, help=purpose
         )

@@ -88,10 +88,31 @@ def test_openvino_replaces_the_other_wheels_and_then_stays(tmp_path_factory):
     assert plan('onnxruntime-openvino', 'tensorrt').replaces == 'onnxruntime-openvino'
 
 
-@pytest.mark.parametrize(('flags', 'code'), [([], 0), (['--tensorrt'], 1), (['--openvino'], 1)])
-def test_without_its_wheel_an_install_ends_with_the_cpus(monkeypatch, capsys, flags, code):
+@pytest.fixture
+def packages(monkeypatch):
+    """What scripts/install runs, as on a machine with a GPU and a bare Python."""
     monkeypatch.syspath_prepend(SCRIPTS)
-    packages, installed = importlib.import_module('packages'), []
+    packages = importlib.import_module('packages')
+    monkeypatch.setattr(packages, 'is_installed', lambda module: module == 'pip')
+    monkeypatch.setattr(platform, 'machine', lambda: 'x86_64')
+    monkeypatch.setattr(packages.nvidia, 'find_gpu', lambda: packages.nvidia.Gpu('L4', 550, 8.9))
+    return packages
+
+
+@pytest.mark.parametrize(('flags', 'wheel'), [([], 'onnxruntime-gpu'), (['--cpu'], 'onnxruntime')])
+def test_the_cpu_flag_leaves_out_the_gpus_wheel(packages, monkeypatch, flags, wheel):
+    asked = []
+    monkeypatch.setattr(packages, 'install', lambda wanted, _: asked.extend(wanted) or 0)
+    monkeypatch.setattr(packages, 'pip', lambda *_: 0)
+    assert packages.main(flags) == 0
+    assert set(map(packages.name_of, asked)) & {*packages.RUNTIME_WHEELS, '--cpu'} == {wheel}
+
+
+@pytest.mark.parametrize(('flags', 'code'), [([], 0), (['--tensorrt'], 1), (['--openvino'], 1)])
+def test_without_its_wheel_an_install_ends_with_the_cpus(
+    packages, monkeypatch, capsys, flags, code
+):
+    installed = []
 
     def pip_without_accelerators(_, *arguments):
         if any(argument.startswith('onnxruntime-') for argument in arguments):
@@ -100,9 +121,6 @@ def test_without_its_wheel_an_install_ends_with_the_cpus(monkeypatch, capsys, fl
         return 0
 
     monkeypatch.setattr(packages, 'pip', pip_without_accelerators)
-    monkeypatch.setattr(packages, 'is_installed', lambda module: module == 'pip')
-    monkeypatch.setattr(platform, 'machine', lambda: 'x86_64')
-    monkeypatch.setattr(packages.nvidia, 'find_gpu', lambda: packages.nvidia.Gpu('L4', 550, 8.9))
     assert packages.main(flags) == code
     assert {'onnxruntime', 'rosbags'} <= set(installed)
     assert 'Installed all but onnxruntime-' in capsys.readouterr().out
