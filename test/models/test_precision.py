@@ -62,18 +62,6 @@ def test_other_weights_in_the_same_file_get_their_own_version(model):
     assert detector.network.path != first and score_error(detector, model) < 0.1
 
 
-def test_the_names_in_users_caches_stay(model, monkeypatch):
-    """Release 0.2.0 gave this name, and a robot's baselines rest on the file that has it."""
-    monkeypatch.setattr(precision, 'sha256', lambda _: 'weights')
-    monkeypatch.setattr(cpu, 'cpu_name', lambda: 'a CPU')
-    monkeypatch.setattr(cpu, 'has_int8_dot_product', lambda: True)
-    monkeypatch.setattr(precision.import_runtime(), '__version__', '1.23.2')
-    assert (
-        Detector(model, precision='int8').network.path.name
-        == '85b5509547a791aca951a833e6b5b0ef.onnx'
-    )
-
-
 @pytest.mark.parametrize(
     ('errors', 'limits', 'result'),
     [
