@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib
+import inspect
 import itertools
 import threading
 import time
@@ -64,6 +65,7 @@ def run_nodes(nodes: Sequence[NodeThread], stop: threading.Event) -> int:
     A node that refuses its configuration ends alone, as it would in a process of its own. A crash
     ends them all, so that the launch restarts them. A played run ends with its first node.
     """
+    inspect.stack()  # else rclpy's first log line looks up every module's file, and stalls its node
     is_played = any(node.kind == 'player' for node in nodes)
     for node in nodes:
         node.start(stop, shares_process=len(nodes) > 1)

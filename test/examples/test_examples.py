@@ -10,11 +10,10 @@ import pytest
 
 pytest.importorskip('rclpy')
 pytest.importorskip('vision_msgs.msg')
-from rclpy.duration import Duration
 from support import ROOT
 from support.bags import write_bag
 from support.pictures import walking
-from support.ros import TIMEOUT, detections
+from support.ros import detections
 
 EXAMPLES = ROOT / 'examples'
 
@@ -32,14 +31,11 @@ def printed(ros, command, scenes, last):
     """The program's lines for these scenes, once it has printed `last`."""
     publisher = ros.publisher('tracks')
     program = ros.run([*command, '--ros-args', '-r', f'__ns:={ros.namespace}'])
-    ros.wait(publisher.get_subscription_count)
-    # DDS connects each side in its own time. An acknowledgement shows that both are up.
-    publisher.publish(scene())
-    assert publisher.wait_for_all_acked(Duration(seconds=TIMEOUT))
+    ros.deliver(publisher, scene())  # DDS connects each side in its own time
     for message in [scene(), *scenes]:
         publisher.publish(message)
-    ros.wait(lambda: last in program.log)
-    lines = program.log.splitlines()
+    ros.logged(program, last)
+    lines = program.lines
     assert program.stop() == 0
     return lines
 

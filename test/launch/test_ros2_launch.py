@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip('ros2launch', reason='needs ros2 launch from a ROS 2 installation')
 from sensor_msgs.msg import Image
 from support.pictures import draw, walking, write_video
-from support.ros import ids, image
+from support.ros import TIMEOUT, ids, image
 
 
 def launch(ros, name, **arguments):
@@ -39,7 +39,7 @@ def test_each_camera_is_tracked(ros, tmp_path, colour_model):
         track = ros.link(f'{name}/raw', Image, f'{name}/tracks', probe=image(draw({})))
         assert ids(track(image(walking(0)))) == {'1', '2'}
     run.send_signal(signal.SIGINT)
-    assert run.wait(30) == 0
+    assert run.wait(TIMEOUT) == 0
 
 
 def test_the_world_hears_its_cameras_inside_another_namespace(ros, tmp_path):
@@ -69,13 +69,13 @@ def test_an_argument_beats_a_section_that_names_the_node(ros, tmp_path, colour_m
 
 def test_a_bad_configuration_is_not_restarted(ros):
     run = launch(ros, 'tracking', namespace=ros.namespace, model='missing.onnx', pipeline=True)
-    run.wait(30)
+    run.wait(TIMEOUT)
     assert run.log.count('is not a file') == 1 and 'is not restarted' in run.log
 
 
 def test_a_replay_fails_with_its_nodes(ros, colour_model):
     run = launch(ros, 'replay', namespace=ros.namespace, bag='missing.mcap', model=colour_model)
-    assert run.wait(30) != 0 and 'does not exist' in run.log
+    assert run.wait(TIMEOUT) != 0 and 'does not exist' in run.log
 
 
 def test_an_included_composed_stack_restarts_in_its_namespace_and_follows_nobody(

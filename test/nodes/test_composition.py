@@ -11,7 +11,7 @@ from sensor_msgs.msg import CompressedImage, Image
 from support import ROOT
 from support.bags import write_bag
 from support.pictures import draw, walking, write_video
-from support.ros import by_class, compressed, ids, image
+from support.ros import TIMEOUT, by_class, compressed, ids, image
 
 from mot_ros.configuration.launch_plan import plan_cameras, plan_stack
 from mot_ros.nodes.detector import DetectorNode
@@ -49,7 +49,8 @@ def test_composed_nodes_keep_their_names_parameters_and_lifecycles(ros, tmp_path
     assert (ids(answer), list(by_class(answer))) == ({'1'}, ['red'])
     ros.wait(lambda: logged('silent.detector', 'nothing publishes it'))
     ros.wait(lambda: logged('good.tracker', 'working'))
-    assert logged('bad.detector', 'no.onnx') and not logged('good.detector', 'rejected')
+    ros.wait(lambda: logged('bad.detector', 'no.onnx'))
+    assert not logged('good.detector', 'rejected')
 
     assert ros.get('rubbish/detector', 'max_detections') == 7
     assert ros.get('rubbish/detector', 'nms_threshold') == 0.4  # an argument beats the file
@@ -76,7 +77,7 @@ def test_the_detectors_of_one_process_share_their_network(ros, colour_model):
 def test_a_composed_run_fails_with_any_of_its_nodes(ros, tmp_path):
     given = {'namespace': ros.namespace, 'source': write_video(tmp_path / 'in.avi')}
     process = ros.compose(plan_stack(given | {'model': 'no.onnx'}, DEFAULTS, play=True))
-    assert process.wait(30) == 2 and 'no.onnx' in process.log
+    assert process.wait(TIMEOUT) == 2 and 'no.onnx' in process.log
 
 
 def test_a_composed_player_may_publish_another_type_than_was_guessed(ros, tmp_path, colour_model):

@@ -127,6 +127,8 @@ def assert_every_frame_arrives(rig):
 def test_large_frames_arrive_from_a_camera_on_its_defaults(rig):
     if not middleware._is_ours_to_configure() or middleware.socket_limit() < 32 << 20:
         pytest.skip('needs DDS on its defaults, and net.core.rmem_max at 32 MiB or more')
+    if FAST_DDS and not middleware._udp_beats_shared_memory(32 << 20):
+        pytest.skip("another program's large segment in /dev/shm keeps the node from using UDP")
     assert_every_frame_arrives(rig())
 
 
@@ -165,7 +167,7 @@ def test_lost_frames_are_counted_and_the_remedy_fits_the_middleware(rig, ros, sm
     started.send_small_until_answered(8)
     status = ros.status('detector', lambda s: int(s['lost']) >= 5)
     assert status['level'] == 1 and int(status['lost_packets']) > 0
-    assert f'on {ros.namespace}/image' in started.node.log and 'lost on the way' in started.node.log
+    ros.logged(started.node, f'on {ros.namespace}/image', 'lost on the way')
     assert ('fastdds.xml' in started.node.log) == FAST_DDS
     assert ('SocketReceiveBufferSize' in started.node.log) != FAST_DDS
 
@@ -179,7 +181,8 @@ def test_loss_is_noticed_when_no_frame_gets_through(rig, ros, small_buffer):
         lambda: started.send_while_node_is_stopped([next(stamps)]),
         period=0.5,
     )
-    assert int(ros.status('detector')['lost_packets']) > 0 and 'lost on the way' in started.node.log
+    ros.status('detector', lambda s: int(s['lost_packets']) > 0)
+    ros.logged(started.node, 'lost on the way')
     assert set(map(seconds, started.answers)) == {1}
 
 

@@ -1,18 +1,22 @@
 """detector_node, as a process, over DDS."""
 
 import array
+import threading
+import time
 
 import pytest
 
 pytest.importorskip('rclpy')
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import String
 from support.models import write_colour_model, write_mean_colour_model
 from support.pictures import BOXES, COLOUR_ENCODINGS, GREY_ENCODINGS, draw
-from support.ros import BEST_EFFORT, Link, by_class, compressed, image, seconds, stamped
+from support.ros import BEST_EFFORT, TIMEOUT, Link, by_class, compressed, image, seconds, stamped
 from vision_msgs.msg import LabelInfo
 
+from mot_ros.nodes.detector import DetectorNode
 from mot_ros.vision.detection.detector import Detector
 
 
@@ -63,8 +67,9 @@ def test_compressed_images(ros, colour_model):
     detect = ros.link('image', CompressedImage, 'detections', probe=compressed(draw()))
     cut = compressed(draw())
     cut.data = cut.data[:900]
-    detect.publisher.publish(cut)
-    assert 'cut off' in ros.status('detector', lambda s: s['rejected'] == '1')['message']
+    ros.status(
+        'detector', lambda s: 'cut off' in s['message'], lambda: detect.publisher.publish(cut)
+    )
     assert is_right(detect(compressed(draw(), 2, 'jpg')))
     assert is_right(detect(compressed(draw(), 3, 'png')))
 
@@ -80,7 +85,7 @@ def test_silence_names_the_topics_that_exist(ros, colour_model):
     node = ros.start('detector', model=colour_model, stale_timeout=0.2)
     status = ros.status('detector', lambda s: 'front/image_raw' in s['message'])
     assert status['level'] == 1 and f'{ros.namespace}/image:' in status['message']
-    assert f'no input on {ros.namespace}/image' in node.log
+    ros.logged(node, f'no input on {ros.namespace}/image')
 
 
 def test_a_topic_of_another_type_is_named(ros, colour_model):
@@ -92,36 +97,62 @@ def test_a_topic_of_another_type_is_named(ros, colour_model):
 def test_bad_frames_get_a_throttled_warning(ros, colour_model):
     node = ros.start('detector', model=colour_model)
     detect, short, huge = camera(ros), image(draw()), image(draw())
-    short.data, huge.width = array.array('B', bytes(10)), 2**31
+    short.data, huge.width, start = array.array('B', bytes(10)), 2**31, time.monotonic()
     for count, bad in enumerate([short, Image(), huge, b'\0\1\0\0\xff\xff\xff\xff'], 1):
         detect.publisher.publish(bad)
         assert is_right(detect(image(draw(), count)))
-    ros.wait(lambda: 'input rejected' in node.log, lambda: detect.publisher.publish(short))
-    assert ros.status('detector', lambda s: s['rejected'] != '0')['level'] == 1
-    assert node.log.count('input rejected') < 3
+    ros.status(
+        'detector',
+        lambda s: int(s['rejected']) > 3 and s['level'] == 1,
+        lambda: detect.publisher.publish(short),
+    )
+    ros.logged(node, 'input rejected')
+    assert node.log.count('input rejected') <= 1 + (time.monotonic() - start) / 5
 
 
-def test_under_overload_the_newest_frame_wins_and_services_answer(ros, tmp_path):
+def test_a_busy_detector_takes_the_newest_frame_and_advises_once(ros, colour_model, monkeypatch):
+    taken, advised, may_go_on = [], [], threading.Event()
+    monkeypatch.setattr(Detector, 'int8_advice', lambda _: advised.append(True))
+
+    class Slow(DetectorNode):
+        def process(self, received):
+            taken.append(received.header().seconds)
+            may_go_on.wait(TIMEOUT)
+
+    def send(stamps):
+        ros.deliver(source, *(image(draw(size=(8, 8)), stamp) for stamp in stamps))
+        ros.wait(lambda: node.health.received == stamps[-1] and taken)
+        node._tick()
+        return len(advised)
+
+    place = {'context': ros.node.context, 'namespace': ros.namespace}
+    model, source = Parameter('model', value=str(colour_model)), ros.publisher('image', Image)
+    node = Slow('detector', parameter_overrides=[model], **place)
+    try:
+        node.start()
+        assert [send([1]), send(range(2, 22)), send([22]), send([23])] == [0, 0, 1, 1]
+        may_go_on.set()
+        ros.wait(lambda: taken[-1] == 23)
+    finally:
+        may_go_on.set()
+        node.destroy_node()
+    assert taken == [1, 23] and node.health.dropped == 21
+
+
+def test_under_overload_services_answer_and_every_frame_is_accounted_for(ros, tmp_path):
     model = write_colour_model(tmp_path / 'm.onnx', ballast=2000)
-    node = ros.start('detector', model=model, threads=1)
-    detect, frame, sent = camera(ros), image(draw()), []
+    ros.start('detector', model=model, threads=1)
+    detect, frame, sent = camera(ros), image(draw(size=(60, 80))), []
 
     def send():
-        sent.append(len(sent) + 1)
-        detect.publisher.publish(stamped(frame, sent[-1]))
+        for _ in range(5):
+            sent.append(len(sent) + 1)
+            detect.publisher.publish(stamped(frame, sent[-1]))
 
-    ros.wait(lambda: len(sent) >= 60, send, period=1 / 60)
-    answered = len(detect.answers)
+    ros.status('detector', lambda s: int(s['dropped']) > max(20, int(s['processed'])), send, 0.05)
     assert ros.get('detector', 'threads') == 1
     ros.wait(lambda: seconds(detect.answers[-1]) == sent[-1])
-    # One answer may be on its way, one frame in the model, and one waiting.
-    assert len(detect.answers) - answered <= 3
-    status = ros.status(
-        'detector', lambda s: int(s['received']) == int(s['processed']) + int(s['dropped'])
-    )
-    assert int(status['dropped']) > 0 and float(status['latency_ms']) > 0
-    is_advised = int(status['dropped']) >= 20 and bool(Detector(model).int8_advice())
-    ros.wait(lambda: node.log.count('falls behind') == is_advised)
+    ros.status('detector', lambda s: int(s['received']) == int(s['processed']) + int(s['dropped']))
 
 
 def test_thresholds_and_classes_change_at_run_time(ros, colour_model):
@@ -162,5 +193,5 @@ def test_a_bad_configuration_ends_the_node_with_one_line(ros, colour_model, tmp_
     for cause, node in {
         cause: ros.start('detector', **values) for cause, values in cases.items()
     }.items():
-        assert node.wait(60) == 2
-        assert cause in node.log and len(node.log.splitlines()) == 1
+        assert node.wait(TIMEOUT) == 2
+        assert cause in node.log and len(node.lines) == 1

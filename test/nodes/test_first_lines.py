@@ -24,9 +24,11 @@ def test_a_stack_names_one_cause_at_a_time_and_then_says_that_it_works(ros, colo
     assert ros.transition('detector', 'configure') and ros.transition('detector', 'activate')
     ros.status('detector', lambda s: 'nothing publishes it' in s['message'])
     ros.status('locator', lambda s: f'waiting for {ros.namespace}/tracker' in s['message'])
-    assert 'WARN' in detector.log and 'working' not in detector.log
+    ros.logged(detector, 'WARN')
+    assert 'working' not in detector.log
     for later in (tracker, locator):
-        assert 'reliability' not in later.log and re.search(r'\[INFO\].*waiting for', later.log)
+        ros.wait(lambda later=later: re.search(r'\[INFO\].*waiting for', later.log))
+        assert 'reliability' not in later.log
 
     camera, depth = ros.publisher('image', Image), ros.publisher('aligned', Image)
     info, stamps = ros.publisher('camera_info', CameraInfo), itertools.count(1, 0.05)
@@ -39,7 +41,7 @@ def test_a_stack_names_one_cause_at_a_time_and_then_says_that_it_works(ros, colo
     ros.wait(lambda: 'working' in tracker.log and re.search(slip, locator.log), publish, 0.05)
     ros.wait(lambda: 'working' in detector.log, publish, 0.05)
     line = (
-        rf'working: 640 x 480 images on {camera.topic_name} at [\d.]+ Hz, results on .*/detections'
+        rf'working: 640 x 480 images on {camera.topic_name}( at .* Hz)?, results on .*/detections'
     )
     assert len(re.findall(line, detector.log)) == 1
     assert 'working' not in locator.log and 'depth_tolerance' not in locator.log

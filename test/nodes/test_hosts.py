@@ -1,6 +1,7 @@
 """Camera, detector and tracker on three hosts, which are network namespaces."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 pytest.importorskip('rclpy')
 from support.bags import write_bag
 from support.pictures import draw
-from support.ros import Process, node_command
+from support.ros import TIMEOUT, Process, node_command
 
 HOSTS = ['camera', 'detector', 'tracker']
 LISTENER = """
@@ -85,7 +86,7 @@ def network(tmp_path):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 90
+    deadline = time.monotonic() + TIMEOUT
     while not condition():
         assert time.monotonic() < deadline, 'timed out'
         time.sleep(0.05)
@@ -106,7 +107,9 @@ def test_tracking_outlives_a_cut_link_and_a_killed_detector(network, tmp_path, c
     tracks_come()
 
     ip(f'{network.switch} link set camera nomaster')
-    wait_for(lambda: time.monotonic() - float(listener.log.split()[-1]) > 3)
+    wait_for(
+        lambda: time.monotonic() - float(re.findall(r'tracked at (.*)\n', listener.log)[-1]) > 3
+    )
     ip(f'{network.switch} link set camera master bridge0')
     tracks_come()
 

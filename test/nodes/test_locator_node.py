@@ -67,8 +67,13 @@ class Robot:
         self.tracks.publish(detections(boxes, self.stamp, ids=names))
 
     def see(self, at, names=('7',)):
-        self.publish(at, names)
-        self.ros.wait(lambda: seconds(self.boxes[-1]) == seconds(self.states[-1]) == self.stamp)
+        """A frame whose transform is held up gets no answer, so then another follows."""
+        before = self.stamp
+        self.ros.wait(
+            lambda: before < seconds(self.boxes[-1]) == seconds(self.states[-1]) == self.stamp,
+            lambda: self.publish(at, names),
+            period=5,
+        )
         return self.boxes[-1], self.states[-1]
 
     def _depth(self, at):
@@ -119,14 +124,14 @@ def test_someone_who_stands_has_no_velocity_while_the_robot_drives(ros, tf_buffe
     assert re.search(f'transforms are looked up with [^,\\n]*{tf_buffer}', node.log)
 
     broadcast, robot.tf = robot.tf, None
-    robot.publish(pose(), ['7'])
-    assert ros.status('locator', lambda s: 'no transform' in s['message'])['level'] == 1
+    send = partial(robot.publish, at, ['7'])
+    assert ros.status('locator', lambda s: 'no transform' in s['message'], send, 2)['level'] == 1
     robot.tf = broadcast
     assert ids(robot.see(at)[0]) == {'7'}
 
 
 def test_the_calibration_is_scaled_to_one_image_and_joints_are_placed(ros):
-    ros.start('locator')
+    ros.start('locator', stale_timeout=3600)  # after a silence it would want another image
     robot, camera = Robot(ros), ros.publisher('image', Image)
     joints, placed = (
         ros.publisher('track_keypoints', PointCloud2),

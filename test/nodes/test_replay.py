@@ -15,7 +15,7 @@ from sensor_msgs.msg import Image
 from support import ROOT
 from support.bags import START, write_bag
 from support.pictures import draw, walking, write_video
-from support.ros import corners, ids, seconds
+from support.ros import TIMEOUT, corners, ids, seconds
 
 from mot_ros.recordings.video import pictures
 
@@ -38,12 +38,9 @@ def test_a_replayed_bag_gives_the_offline_tracks(
     for name in nodes:
         ros.start(name, algorithm=algorithm, use_sim_time=True)
     player = ros.start('player', source=bag, **LOCKSTEP)
-    # A wait for each frame, since all of them can outlast one wait on a busy machine.
-    for count in range(20):
-        ros.wait(lambda count=count: len(live) > count)
-    ros.wait(lambda: player.poll() is not None)
-    assert player.returncode == 0
-    assert len(ids(*live)) >= 3 and clock[-1].clock.sec == START // 10**9 + 1
+    ros.wait(lambda: len(live) == 20 and player.poll() is not None)
+    assert player.returncode == 0 and len(ids(*live)) >= 3
+    ros.wait(lambda: clock and clock[-1].clock.sec == START // 10**9 + 1)
     for message, frame in zip(live, offline, strict=True):
         assert seconds(message) == pytest.approx(frame['stamp'], abs=1e-5)
         expected = {str(t['id']): pytest.approx(t['xyxy'], abs=1e-3) for t in frame['tracks']}
@@ -76,7 +73,7 @@ def test_a_video_is_stamped_with_the_time_of_playing(ros, tmp_path):
 
 def test_the_player_names_a_bad_source(ros, tmp_path):
     player = ros.start('player', source=tmp_path / 'none.mp4')
-    assert player.wait(60) == 2 and 'does not exist' in player.log
+    assert player.wait(TIMEOUT) == 2 and 'does not exist' in player.log
 
 
 def test_the_demo_loses_no_frame_and_says_who_is_back(ros_context, tmp_path, colour_model):
@@ -92,7 +89,7 @@ def test_the_demo_loses_no_frame_and_says_who_is_back(ros_context, tmp_path, col
     video.release()
     command = [sys.executable, ROOT / 'scripts/demo.py', tmp_path / 'my clip.avi']
     command += ['--model', colour_model, '-o', tmp_path / 'out.mp4']
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=3 * TIMEOUT)
     assert '40 frames' in result.stdout, result.stderr
     assert 'At 7 s, blue 2 is back after 4 s unseen' in result.stdout
     assert cv2.VideoCapture(str(tmp_path / 'out.mp4')).get(cv2.CAP_PROP_FRAME_COUNT) == 40

@@ -17,7 +17,7 @@ def test_a_node_names_the_values_that_do_not_reach_it(ros, tmp_path):
     )
     node = ros.start('tracker', '--params-file', missing)
     assert (ros.get('tracker', 'algorithm'), ros.get('tracker', 'max_age')) == ('sort', 5)
-    assert 'does not get coast_time' in node.log and 'max_age twice' in node.log
+    ros.logged(node, 'does not get coast_time', 'max_age twice')
     assert 'max_detections' not in node.log
 
 

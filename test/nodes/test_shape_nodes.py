@@ -78,7 +78,7 @@ def test_demand_passes_from_the_viewer_to_the_detector_and_ends(ros):
         CompressedImage, 'tracks_image/compressed', seen.append, 5
     )
     ros.wait(lambda: seen and is_tinted(seen[-1]), send)
-    assert listeners() == [1, 1]
+    ros.wait(lambda: listeners() == [1, 1])
     ros.node.destroy_subscription(viewer)
     ros.wait(lambda: listeners() == [0, 0])
 
@@ -95,7 +95,7 @@ def test_tracks_go_on_when_masks_are_silent_or_bad(ros):
         masks.publish(stamped(image(draw()), stamp := next(stamps)))
         assert track(detections([BOXES['red']], stamp)).detections
 
-    ros.wait(lambda: 'masks must be mono16' in tracker.log, send)
+    ros.logged(tracker, 'masks must be mono16', meanwhile=send)
     assert not results
 
 
@@ -115,7 +115,7 @@ def test_the_example_pairs_tracks_with_their_shapes(ros, task, line):
     send = start(ros, STACKS[0], task)
     example = ROOT / 'examples' / 'print_shapes.py'
     reader = ros.run([sys.executable, example, '--ros-args', '-r', f'__ns:={ros.namespace}'])
-    ros.wait(lambda: re.search(f'track 1 {line}', reader.log), send)
+    ros.wait(lambda: re.search(rf'track \d+ {line}', reader.log), send)
     reader.kill()
     reader.wait()
 

@@ -113,12 +113,14 @@ def test_a_frame_that_steps_back_takes_no_other_along(ros, listen, warned):
     ros.wait(lambda: camera_x(transforms, 102))
     assert [camera_x(transforms, stamp) for stamp in (20, 100, 101)] == [None, 1, 2]
     assert transforms.lookup('odom', Header(50 * 10**9, 'arm')).translation[0] == 50
-    assert "'camera' on /tf is left out, as its stamp is -82.0 s" in warned()
+    ros.wait(lambda: "'camera' on /tf is left out, as its stamp is -82.0 s" in warned())
     assert 'arm' not in warned()
 
 
 def test_raw_images_from_the_process_that_publishes_tf_are_suspected(ros, listen):
-    transforms, _ = listen(), ros.publisher('/tf', TFMessage)
+    transforms, tf = listen(), ros.publisher('/tf', TFMessage)
+    # With nothing on /tf, the tf topic of an earlier test's killed node would be offered.
+    ros.wait(lambda: transforms.parent('base'), lambda: tf.publish(link('odom', 'base', 0, 1)))
     with pytest.raises(InputError, match='change target_frame$'):
         transforms.lookup('odom', Header(1, 'camera'))
     ros.publisher('image', Image)

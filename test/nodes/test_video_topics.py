@@ -138,11 +138,13 @@ def test_nodes_decode_the_packets_of_frames_that_they_drop(ros, colour_model, co
             message = CompressedImage(format=codec, data=array.array('B', data))
             camera.publish(stamped(message, sent + number / 10))
 
-    def last_of_a_burst():
-        return [m for m in drawn if round(seconds(m) * 10) % 10 == 9]
+    def has_drawn_a_last_frame():
+        return any(seconds(m) > first and round(seconds(m) * 10) % 10 == 9 for m in drawn)
 
-    ros.wait(lambda: len(last_of_a_burst()) >= 2 and len(found) >= 2, send_a_burst, period=0.3)
-    for message in found:
+    ros.wait(lambda: found and drawn, send_a_burst, period=0.3)
+    first = sent + 1  # a node that was still starting may have lost packets
+    ros.wait(lambda: has_drawn_a_last_frame() and seconds(found[-1]) > first, send_a_burst, 0.5)
+    for message in [message for message in found if seconds(message) >= first]:
         left = 10 + 2 * (round(seconds(message) * 10) % 10)
         assert by_class(message)['red'] == pytest.approx([left, 20, left + 50, 100], abs=2)
 

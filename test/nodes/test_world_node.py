@@ -44,7 +44,8 @@ def probe():
 
 
 def test_other_packages_are_fused_for_nav2(ros):
-    sources = {'sources': ['a', 'b', 'dead'], 'optional_sources': ['b', f'{ros.namespace}/dead']}
+    dead = f'{ros.namespace}/dead'
+    sources = {'sources': ['a', 'b', 'dead'], 'optional_sources': ['b', dead]}
     ros.start('world', target_frame='odom', stale_timeout=0.5, **sources)
     a, b = (ros.publisher(name, Detection3DArray) for name in 'ab')
     objects = ros.collect('objects', Detection3DArray)
@@ -68,7 +69,7 @@ def test_other_packages_are_fused_for_nav2(ros):
     )
     pose = ros.wait(lambda: targets)[-1].pose
     assert (pose.position.y, pose.orientation.z) == pytest.approx((2, np.sqrt(0.5)))
-    assert states[-1].joint_names == ['1', '2']
+    ros.wait(lambda: states[-1].joint_names == ['1', '2'])
 
     show(range(8, 45), (6, 0))
     assert seconds(targets[-1]) < 103.5 and {target.pose.position.x for target in targets} == {0}
@@ -76,9 +77,12 @@ def test_other_packages_are_fused_for_nav2(ros):
     show(range(45, 48), (6, 0))
     ros.wait(lambda: targets[-1].pose.position.x == pytest.approx(6))
 
-    b.publish(stamped(people(105, (1, 1)), 105, 'nowhere'))
-    status = ros.status('world', lambda values: values['rejected'] == '1')
-    assert (status['level'], status[f'{ros.namespace}/dead']) == (1, 'silent')
+    ros.status(
+        'world',
+        lambda s: 'nowhere' in s[b.topic_name] and (s['level'], s[dead]) == (1, 'silent'),
+        lambda: b.publish(stamped(people(105, (1, 1)), 105, 'nowhere')),
+        period=0.3,
+    )
     show([49], (6, 0))
 
 
@@ -131,7 +135,6 @@ def test_lock_step_equals_offline(ros, tmp_path, tf_buffer, replay, sensor, tf_d
 
     objects = ros.collect('objects', Detection3DArray)
     replay(ros, bag, given | {'detections': '/boxes', 'world': 'true', 'namespace': ros.namespace})
-    ros.wait(lambda: objects)
     ros.wait(lambda: len(objects) == 20)
     for message, line in zip(objects, out.read_text().splitlines(), strict=True):
         expected = json.loads(line)['objects']
@@ -148,10 +151,10 @@ def test_a_source_that_fails_silences_obstacles_unless_it_is_optional(ros):
         ros.collect('objects', Detection3DArray),
         ros.collect('obstacles', PointCloud2),
     )
+    targets = ros.collect('target_pose', PoseStamped)
+    ros.meet('world')
     ros.wait(lambda: all(source.get_subscription_count() for source in sources.values()))
     ros.wait(lambda: objects, lambda: sources['a'].publish(probe()))
-    ros.wait(lambda: ros.node.count_publishers(f'{ros.namespace}/obstacles'))
-    targets = ros.collect('target_pose', PoseStamped)
     stamps = (round(100 + step / 10, 1) for step in itertools.count(1))
 
     def show(names, *places):
@@ -171,10 +174,8 @@ def test_a_source_that_fails_silences_obstacles_unless_it_is_optional(ros):
     assert status['following'] == '1'
     assert status['level'] == 1 and seconds(clouds[-1]) < last + 1.15
     assert targets[-1].pose.position.x == pytest.approx(2.1, abs=0.15)  # where it was last seen
-    for words in ('following person 1', 'lost object 1'):
-        assert words in node.log
-    show('a')
-    ros.status('world', lambda values: 'no obstacles are published' in values['message'])
+    ros.logged(node, 'following person 1', 'lost object 1')
+    ros.status('world', lambda s: 'no obstacles are published' in s['message'], partial(show, 'a'))
     last = show('b')
     ros.wait(lambda: seconds(clouds[-1]) == last)
 
@@ -205,8 +206,10 @@ def test_follow_never_chooses_again_by_itself(ros, fault):
         ros.collect('target_pose', PoseStamped),
     )
     objects, stamps = ros.collect('objects', Detection3DArray), itertools.count(100, 0.1)
-    ros.wait(lambda: len(targets) > 3, lambda: source.publish(people(next(stamps), (3, 0))))
-    assert 'for want of base_frame' in node.log
+    ros.wait(
+        lambda: len(targets) > 3 and 'for want of base_frame' in node.log,
+        lambda: source.publish(people(next(stamps), (3, 0))),
+    )
     if fault == 'cleanup':
         labels = 'deactivate', 'cleanup', 'configure', 'activate'
         assert all(ros.transition('world', label) for label in labels)
@@ -222,7 +225,8 @@ def test_follow_never_chooses_again_by_itself(ros, fault):
         return objects and any(o.bbox.center.position.y > 1 for o in objects[-1].detections)
 
     ros.wait(lambda: has_seen_the_stranger() and 'set follow again' in node.log, show_a_stranger)
-    assert ros.status('world')['follow'] == 'searching' and targets[-1].pose.position.y < 1
+    ros.status('world', lambda values: values.get('follow') == 'searching')
+    assert targets[-1].pose.position.y < 1
     assert ros.set('world', 'follow', 'person').successful
     ros.wait(lambda: targets[-1].pose.position.y > 1, show_a_stranger)
 

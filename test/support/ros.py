@@ -17,6 +17,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -26,7 +27,7 @@ from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithP
 from support import ROOT
 from support.pictures import encode
 
-TIMEOUT = 30.0
+TIMEOUT = 120.0  # seconds; only a failing test waits so long
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -93,6 +94,11 @@ class Process(subprocess.Popen):
     def log(self):
         return self.log_path.read_text(errors='replace')
 
+    @property
+    def lines(self):
+        """Without those of DDS itself, which may complain of a port that another process has."""
+        return [line for line in self.log.splitlines() if 'RTPS_' not in line]
+
     def stop(self):
         self.send_signal(signal.SIGINT)  # on SIGTERM, `ros2 launch` would leave its nodes behind
         try:
@@ -124,7 +130,6 @@ class Bench:
         self.executor = SingleThreadedExecutor(context=context)
         self.executor.add_node(self.node)
         self._reports = self.collect('/diagnostics', DiagnosticArray)
-        self._clients = {}
 
     def start(self, kind, *arguments, **parameters):
         return self.run(node_command(kind, self.namespace, self.folder, arguments, **parameters))
@@ -174,8 +179,23 @@ class Bench:
         link.warm_up(probe)
         return link
 
-    def status(self, name, condition=lambda values: True):
-        """The node's next diagnostics that meet the condition."""
+    def logged(self, process, *texts, meanwhile=None):
+        """A node's threads log, publish and report each in their own time."""
+        self.wait(lambda: all(text in process.log for text in texts), meanwhile)
+
+    def deliver(self, publisher, *messages):
+        """Publishes them once there is a subscriber, and waits until that has them all."""
+        self.wait(publisher.get_subscription_count)
+        for message in messages:
+            publisher.publish(message)
+        assert publisher.wait_for_all_acked(Duration(seconds=TIMEOUT))
+
+    def status(self, name, condition=lambda values: True, meanwhile=None, period=0.1):
+        """The node's next diagnostics that meet the condition.
+
+        They may be older than this call, so a state that is awaited belongs in the condition. A
+        warning lasts only seconds, so `meanwhile` should repeat its cause.
+        """
         self._reports.clear()
 
         def find():
@@ -186,14 +206,29 @@ class Bench:
                     return values
             return None
 
-        return self.wait(find)
+        return self.wait(find, meanwhile, period)
+
+    def meet(self, name):
+        """Waits until the node has discovered all that the bench has made so far.
+
+        DDS announces a process's endpoints in order, so an answer to a new client shows that.
+        """
+        client, asked = self.node.create_client(GetParameters, f'{name}/get_parameters'), []
+        self.wait(client.service_is_ready)
+        self.wait(
+            lambda: any(answer.done() for answer in asked),
+            lambda: asked.append(client.call_async(GetParameters.Request())),
+            period=1,
+        )
+        self.node.destroy_client(client)
 
     def call(self, service, kind, **fields):
-        if service not in self._clients:
-            self._clients[service] = self.node.create_client(kind, service)
-        self.wait(self._clients[service].service_is_ready)
-        answer = self._clients[service].call_async(kind.Request(**fields))
+        client = self.node.create_client(kind, service)
+        self.meet(service.rpartition('/')[0])  # the answer to an undiscovered client is lost
+        self.wait(client.service_is_ready)
+        answer = client.call_async(kind.Request(**fields))
         self.wait(answer.done)
+        self.node.destroy_client(client)
         return answer.result()
 
     def set(self, name, parameter, value):

@@ -69,12 +69,12 @@ class Receiver:
                 with suppress(InvalidHandle):  # a subscription was destroyed meanwhile
                     self._serve(self._subscriptions)
         except Exception as error:  # a private name may be gone, or behave otherwise
-            self._gate.is_open = True
             log.warning(
                 "this rclpy differs from those that mot_ros knows (%s), so rclpy's own executor "
                 'receives the messages; that takes about 1 ms more for each',
                 one_line(error),
             )
+            self._gate.is_open = True
 
     def _serve(self, subscriptions: tuple[Any, ...]) -> None:
         """Until the subscriptions change."""
