@@ -14,7 +14,7 @@ from mot_ros.core.threads import keep_blas_on_one
 from mot_ros.nodes.exit_codes import BAD_CONFIGURATION
 
 NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player', 'world', 'container')
-_CLOSING_TIME = 15  # seconds
+_CLOSING_TIME = 60  # seconds; on a busy machine, Python alone may take many to end
 
 
 def run(name: str) -> int:
