@@ -61,7 +61,8 @@ class InputMonitor:
         """Log and return why the main input is silent, if it is."""
         if not self._inputs or not self._is_silent(main := self._inputs[0]):
             return ''
-        problem = main.explain_silence()
-        # Only the first node of a silent chain knows the cause, so only that one warns.
-        (self._waiting if main.upstream_node else self._silence)(problem)
+        is_too_early, problem = main.is_being_discovered, main.explain_silence()
+        if not is_too_early:
+            # Only the first node of a silent chain knows the cause, so only that one warns.
+            (self._waiting if main.upstream_node else self._silence)(problem)
         return problem

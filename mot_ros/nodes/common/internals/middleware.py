@@ -9,6 +9,7 @@ import socket
 import struct
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -46,6 +47,8 @@ UNREACHABLE = (
     'If either runs in a container, they lack a common /dev/shm: start it with --ipc=host. '
     'Between hosts, check the firewall'
 )
+_DISCOVERY_TIME = 7.0  # seconds; an announcement that was missed is repeated every 3
+_nameless_since: dict[bytes, float] = {}  # by process
 
 
 @contextmanager
@@ -75,9 +78,18 @@ def dropped_packets() -> int:
     return count
 
 
-def is_unreachable(publisher: Any) -> bool:
+def is_nameless(publisher: Any) -> bool:
     """DDS announces a publisher by UDP, but its node's name travels as any message does."""
     return publisher.node_name == '_NODE_NAME_UNKNOWN_'
+
+
+def is_unreachable(publisher: Any) -> bool:
+    """Whether it has stayed nameless since an earlier call, for longer than discovery takes."""
+    process, now = process_of(publisher), time.monotonic()
+    if not is_nameless(publisher):
+        _nameless_since.pop(process, None)
+        return False
+    return now - _nameless_since.setdefault(process, now) > _DISCOVERY_TIME
 
 
 def process_of(publisher: Any) -> bytes:

@@ -155,6 +155,13 @@ class Input:
             return ''
         return find_upstream_node(self._node, self._usable_publishers())
 
+    @property
+    def is_being_discovered(self) -> bool:
+        """Whether its publishers are so new that not even their names have arrived."""
+        publishers = self._usable_publishers()
+        is_nameless = bool(publishers) and all(map(middleware.is_nameless, publishers))
+        return is_nameless and not all(map(middleware.is_unreachable, publishers))
+
     def explain_silence(self) -> str:
         if upstream := self.upstream_node:
             cause = f'waiting for {upstream}'
@@ -163,8 +170,10 @@ class Input:
             cause = explain_missing_publisher(self._node, self.name, self._kinds, offered)
         elif self._has_qos_mismatch():
             cause = 'its publisher is best effort, but `reliability` is reliable; set that to auto'
-        elif all(map(middleware.is_unreachable, publishers)):
-            cause = middleware.UNREACHABLE
+        elif all(map(middleware.is_nameless, publishers)):
+            cause = 'its publisher is still being discovered'
+            if all(map(middleware.is_unreachable, publishers)):
+                cause = middleware.UNREACHABLE
         else:
             cause = f'its publisher is silent; check {publisher_name(publishers[0])}'
             if self.expects_raw_images:  # shared memory may lose them without a trace
