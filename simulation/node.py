@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections import deque
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -25,6 +26,7 @@ from simulation.judge import Judge
 from simulation.people import STEP
 from simulation.robot import SENSORS
 from simulation.scenes import KINDS
+from simulation.sensors import Capture
 from simulation.stage import Stage
 from simulation.topics import Topics, header_at
 
@@ -50,6 +52,7 @@ class SimulatedRobot(Node):
         self._time = self.create_publisher(Clock, '/clock', 10)
         self._odometry = self.create_publisher(Odometry, 'odom', 10)
         self._command, self._commanded_at = Twist(), stage.stamp
+        self._in_detector: deque[Capture] = deque()
         self.create_subscription(
             TwistStamped if options.stamped else Twist, 'cmd_vel', self._take, 1
         )
@@ -67,15 +70,25 @@ class SimulatedRobot(Node):
         self._topics.publish_pose(stage.stamp, stage.robot.odometry())
         self._publish_odometry()
         if stage.is_image_due:
-            self._topics.publish(stage.sensors.capture(stage.stamp))
+            self._in_detector.append(capture := stage.sensors.capture(stage.stamp))
+            self._topics.publish(capture._replace(detections=None))
             if stage.scene.hardware.sensor != 'scan':  # a costmap needs one all the same
                 sectors = [
                     stage.sensors.laser('scan', turn)[0] for turn in np.radians([0, 120, 240])
                 ]
                 self._topics.publish_scan(stage.stamp, np.vstack(sectors))
+        self._publish_late_boxes()
         command = self._command if stage.stamp - self._commanded_at < _COMMAND_TIMEOUT else Twist()
         stage.advance(command.linear.x, command.angular.z)
         self.judge.watch(False)
+
+    def _publish_late_boxes(self) -> None:
+        """The simulated detector takes the scene's latency."""
+        waiting, latency = self._in_detector, self._stage.scene.hardware.latency
+        while waiting and waiting[0].stamp + latency <= self._stage.stamp:
+            capture = waiting.popleft()
+            if capture.detections is not None:
+                self._topics.publish_boxes(capture.stamp, capture.detections)
 
     def _publish_odometry(self) -> None:
         robot, message = self._stage.robot, Odometry(child_frame_id='base_link')
@@ -94,7 +107,7 @@ def main() -> None:
     parser.add_argument('--seed', type=int, default=0)
     parser.add_argument('--sensor', choices=SENSORS, default='depth', help='of a seeded scene')
     parser.add_argument('--speed', type=float, default=1.0, help="of its time, against the wall's")
-    parser.add_argument('--boxes', **_FLAG, help='simulated detections, and no image')
+    parser.add_argument('--boxes', **_FLAG, help='late, simulated detections, and no image')
     parser.add_argument('--stamped', **_FLAG, help='cmd_vel is a TwistStamped')
     options = parser.parse_args(remove_ros_args()[1:])
     if options.seed < 0 or not 0 < options.speed <= 100:

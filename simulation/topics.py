@@ -13,7 +13,7 @@ from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.core.geometry import Pose
-from mot_ros.core.types import Array
+from mot_ros.core.types import Array, Detections
 from mot_ros.messages import cdr
 from mot_ros.messages.cdr_writer import encode_compressed, encode_image, encode_transform
 from mot_ros.messages.detections import BoxArray, Header
@@ -66,11 +66,12 @@ class Topics:
         if capture.image is not None:
             jpeg = cv2.imencode('.jpg', capture.image)[1]
             self._publish('image', encode_compressed(header, 'jpeg', jpeg))
-        if (boxes := capture.detections) is not None:
-            self._publish(
-                'detections',
-                cdr.encode(BoxArray.of(header, boxes.xyxy, boxes.scores, boxes.class_ids)),
-            )
+        if capture.detections is not None:
+            self.publish_boxes(capture.stamp, capture.detections)
+
+    def publish_boxes(self, stamp: float, boxes: Detections) -> None:
+        array = BoxArray.of(header_at(stamp, _CAMERA), boxes.xyxy, boxes.scores, boxes.class_ids)
+        self._publish('detections', cdr.encode(array))
 
     def publish_scan(self, stamp: float, points: Array) -> None:
         """Of one sector, or of more that follow it anticlockwise."""

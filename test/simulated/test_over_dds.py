@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+from argparse import Namespace
 
 import pytest
 from support import ROOT
@@ -14,6 +15,8 @@ from mot_ros.models.downloads import cache_folder
 from mot_ros.models.store import find_model
 from mot_ros.recordings.sequences import Options, open_recording
 from simulation.body import MAKEHUMAN
+from simulation.cases import CASES
+from simulation.stage import Stage
 
 
 @pytest.fixture(autouse=True)
@@ -63,3 +66,22 @@ def test_it_is_a_robot_that_takes_cmd_vel(ros, through_launch):
     )
     assert len(scans[-1].ranges) == 720 and 0.5 < min(scans[-1].ranges) < 7
     assert process.stop() == 0 and 'It hit 0 people' in process.log
+
+
+def test_simulated_boxes_come_as_late_as_the_scenes_detector(ros):
+    pytest.importorskip('nav_msgs.msg')
+    import rclpy
+    from support.ros import seconds
+
+    from simulation.node import SimulatedRobot
+
+    boxes = ros.collect('/camera/boxes')
+    rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    try:
+        with Stage(CASES['table_beside'].scene(0)) as stage:
+            robot = SimulatedRobot(stage, Namespace(boxes=True, stamped=False, speed=1))
+            ros.wait(lambda: boxes, robot._step)
+            robot.destroy_node()
+    finally:
+        rclpy.shutdown()
+    assert stage.stamp - seconds(boxes[-1]) >= stage.scene.hardware.latency > 0.1
