@@ -40,6 +40,11 @@ class Header(NamedTuple):
         header.frame_id = self.frame_id
 
 
+def stamp_of(message: Any) -> int:
+    """Its header's, in nanoseconds."""
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
 def check_name(name: str) -> str:
     if len(name.encode()) > MAX_NAME_BYTES:
         raise InputError(f'the name {name[:20]!r}... is over {MAX_NAME_BYTES} bytes; shorten it')

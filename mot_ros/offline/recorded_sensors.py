@@ -9,7 +9,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.locator.sensors import Reading, no_reading
 from mot_ros.messages.detections import Header
 from mot_ros.recordings.bags.frames import IMAGES, is_depth, open_topic, topics_of
-from mot_ros.recordings.bags.pairing import first_message
+from mot_ros.recordings.bags.pairing import frame_id_of
 from mot_ros.recordings.bags.reader import Bag
 from mot_ros.recordings.bags.sensors import BagSensors, find_topics
 from mot_ros.recordings.frames import Frame
@@ -54,13 +54,9 @@ class RecordedSensors:
         bag, sizes = self._bag, set()
         topics = [t for t in topics_of(bag, IMAGES, self._topics.values()) if not is_depth(bag, t)]
         named = [topic for topic in topics if topic.strip('/') == self._image_topic]
-        for topic in named or filter(self._is_in_the_frame_of_the_tracks, topics):
+        frame_id = self._frame.header.frame_id
+        for topic in named or [t for t in topics if frame_id_of(bag, t) == frame_id]:
             with suppress(InputError):
                 image = next(open_topic(bag, topic).frames(True)).image
                 sizes |= set() if image is None else {(image.shape[1], image.shape[0])}
         return sizes.pop() if len(sizes) == 1 else None
-
-    def _is_in_the_frame_of_the_tracks(self, topic: str) -> bool:
-        message = first_message(self._bag, topic)
-        frame_id = getattr(getattr(message, 'header', message), 'frame_id', None)
-        return frame_id == self._frame.header.frame_id

@@ -56,7 +56,7 @@ class SensorPlayer:
             self._answers.forget()
         for topic, messages in self._schedules.items():
             if publisher := self._publishers[topic]:
-                for (connection, _, data), _ in messages.due(frame.time, frame.header.nanoseconds):
+                for connection, _, data, _ in messages.due(frame.time, frame.header.nanoseconds):
                     publisher.publish(bytes(to_cdr(connection, data)))
 
     def is_answered(self, header: Header) -> bool:

@@ -9,7 +9,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.locator.sensors import SENSORS
 from mot_ros.recordings.bags.frames import is_depth, topics_of
 from mot_ros.recordings.bags.message_types import CAMERA_INFO
-from mot_ros.recordings.bags.pairing import first_message
+from mot_ros.recordings.bags.pairing import frame_id_of
 from mot_ros.recordings.bags.reader import Bag
 from mot_ros.recordings.bags.sensors import KINDS, find_topics
 
@@ -33,9 +33,7 @@ def complete_topics(bag: Bag, camera: str, given: Mapping[str, Any]) -> dict[str
         found.setdefault('depth_info', info)
     if 'camera_info' not in found and (info := _calibration(bag, camera, found)):
         found['camera_info'] = info
-    if flags := [
-        f'--{name.replace("_", "-")} {found[name]}' for name in found if name not in named
-    ]:
+    if flags := [f'--{key.replace("_", "-")} {found[key]}' for key in found if key not in named]:
         log.info('found in the bag: %s', ' '.join(flags))
     return found
 
@@ -71,5 +69,4 @@ def _calibration(bag: Bag, topic: str, taken: Mapping[str, str]) -> str | None:
 
 
 def _frame_id(bag: Bag, topic: str) -> str:
-    message = first_message(bag, topic)
-    return getattr(getattr(message, 'header', message), 'frame_id', '').lstrip('/')
+    return (frame_id_of(bag, topic) or '').lstrip('/')

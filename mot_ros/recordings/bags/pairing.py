@@ -5,18 +5,26 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from rosbags.interfaces import Connection
+
 from mot_ros.core.errors import one_line
 from mot_ros.messages.detections import Header
 from mot_ros.messages.pairing import PATIENCE, StampBuffer
 from mot_ros.recordings.bags.message_types import deserialize
 from mot_ros.recordings.bags.reader import Bag
-from mot_ros.recordings.bags.salvage import Message
 
 _BUFFER_BYTES = 512_000_000
 
 T = TypeVar('T')
 
 log = logging.getLogger(__name__)
+
+
+class Recorded(NamedTuple):
+    connection: Connection
+    time: int  # when it was recorded, in nanoseconds
+    data: bytes
+    content: Any  # the deserialized message
 
 
 class Stamped(NamedTuple):
@@ -50,7 +58,7 @@ class PairedTopic(Generic[T]):
 
 
 def stamped(bag: Bag, topic: str) -> Iterator[Stamped]:
-    for (_, time, data), content in deserialized(bag, topic):
+    for _, time, data, content in deserialized(bag, topic):
         yield Stamped(time, Header.from_message(content.header), content, len(data))
 
 
@@ -62,12 +70,18 @@ def first_message(bag: Bag, topic: str) -> Any:
     return None
 
 
-def deserialized(bag: Bag, topic: str) -> Iterator[tuple[Message, Any]]:
-    """The topic's messages with their content. Damaged ones are skipped, with one warning."""
+def frame_id_of(bag: Bag, topic: str) -> str | None:
+    """That of the topic's first message. Foxglove's messages hold it without a header."""
+    message = first_message(bag, topic)
+    return getattr(getattr(message, 'header', message), 'frame_id', None)
+
+
+def deserialized(bag: Bag, topic: str) -> Iterator[Recorded]:
+    """Damaged messages are skipped, with one warning."""
     has_warned = False
-    for message in bag.messages([topic]):
+    for connection, time, data in bag.messages([topic]):
         try:
-            content = deserialize(message[0], message[2])
+            content = deserialize(connection, data)
             if hasattr(content, 'header'):
                 Header.from_message(content.header)
         except Exception as error:  # bad bytes fail inside rosbags' generated code
@@ -75,4 +89,4 @@ def deserialized(bag: Bag, topic: str) -> Iterator[tuple[Message, Any]]:
                 log.warning('skipping damaged messages on %s: %s', topic, one_line(error))
             has_warned = True
         else:
-            yield message, content
+            yield Recorded(connection, time, data, content)

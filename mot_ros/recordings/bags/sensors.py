@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
 from mot_ros.messages.detections import Header
@@ -12,7 +10,7 @@ from mot_ros.recordings.bags.frames import choose_topic
 from mot_ros.recordings.bags.message_types import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE
 from mot_ros.recordings.bags.pairing import PairedTopic, stamped
 from mot_ros.recordings.bags.reader import Bag
-from mot_ros.recordings.bags.schedules import is_static, schedule, stamp_of
+from mot_ros.recordings.bags.schedules import is_static, schedule
 from mot_ros.recordings.bags.tf_topics import choose_tf_topics
 from mot_ros.recordings.bags.tf_tree import TransformTree
 
@@ -53,10 +51,9 @@ class BagSensors:
         """Move on to the frame that was recorded at `time`. Both are in nanoseconds."""
         self._time = time
         for topic, calibrations in self._calibrations.items():
-            for _, info in calibrations.due(time, stamp):
-                self._infos[topic] = info
-        for topic in self._transforms:
-            self._read_transforms(topic, stamp)
+            for entry in calibrations.due(time, stamp):
+                self._infos[topic] = entry.content
+        self._read_transforms(stamp)
 
     def info(self, topic: str) -> Any:
         if topic not in self._infos:
@@ -72,22 +69,17 @@ class BagSensors:
         return self._readings[topic].gap(header)
 
     def lookup(self, target: str, header: Header) -> Pose:
-        # A range reading may be stamped later than the frame.
-        for topic in self._transforms:
-            self._read_transforms(topic, header.nanoseconds)
-        matrix = self._tree.lookup(target, header.frame_id, max(header.nanoseconds, 0))
-        return Pose(matrix[:3, :3], matrix[:3, 3])
+        self._read_transforms(header.nanoseconds)  # a reading may be stamped later than the frame
+        return self._tree.pose(target, header.frame_id, max(header.nanoseconds, 0))
 
     def parent(self, frame: str) -> str | None:
         return self._tree.parent(frame)
 
-    def _read_transforms(self, topic: str, stamp: int) -> None:
-        for _, message in self._transforms[topic].due(self._time, stamp):
-            for link in message.transforms:
-                t, q = link.transform.translation, link.transform.rotation
-                pose = np.array([t.x, t.y, t.z, q.x, q.y, q.z, q.w])
-                since = None if is_static(topic) else stamp_of(link)
-                self._tree.add(link.header.frame_id, link.child_frame_id, pose, since)
+    def _read_transforms(self, stamp: int) -> None:
+        for topic, transforms in self._transforms.items():
+            for entry in transforms.due(self._time, stamp):
+                for link in entry.content.transforms:
+                    self._tree.add_message(link, is_static(topic))
 
 
 def _with_ros2_names(info: Any) -> Any:

@@ -37,7 +37,8 @@ def choose_tf_topics(bag: Bag, sensors: Collection[str], chosen: str = '') -> li
 
     taken: dict[str, set[str]] = {}
     for name in sorted(trees, key=closeness, reverse=True):
-        frames = {f for t in trees[name] for _, tf in deserialized(bag, t) for f in children(tf)}
+        messages = (entry.content for topic in trees[name] for entry in deserialized(bag, topic))
+        frames = {frame for message in messages for frame in children(message)}
         rival = next((other for other in taken if frames & taken[other]), None)
         if rival is None:
             taken[name] = frames

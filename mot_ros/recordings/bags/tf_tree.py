@@ -7,12 +7,15 @@ import math
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from mot_ros.core.clock import has_restarted
 from mot_ros.core.errors import InputError
+from mot_ros.core.geometry import Pose
 from mot_ros.core.types import Array
+from mot_ros.messages.detections import stamp_of
 
 _HISTORY = 30 * 10**9  # nanoseconds
 _MAX_GAP = 10 * 10**9  # as long as tf2's cache, across which it could interpolate
@@ -88,6 +91,16 @@ class TransformTree:
             if not link or is_new or has_restarted((stamp - link.stamps[-1]) / 1e9):
                 link = self._links[child] = _Link(parent)
             link.insert(stamp, values)
+
+    def add_message(self, link: Any, is_static: bool) -> None:
+        """A TransformStamped."""
+        t, q = link.transform.translation, link.transform.rotation
+        pose, stamp = (t.x, t.y, t.z, q.x, q.y, q.z, q.w), None if is_static else stamp_of(link)
+        self.add(link.header.frame_id, link.child_frame_id, pose, stamp)
+
+    def pose(self, target: str, source: str, stamp: int) -> Pose:
+        matrix = self.lookup(target, source, stamp)
+        return Pose(matrix[:3, :3], matrix[:3, 3])
 
     def lookup(self, target: str, source: str, stamp: int) -> Array:
         """The 4 x 4 matrix that takes points from `source` to `target`.

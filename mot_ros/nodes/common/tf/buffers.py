@@ -37,17 +37,8 @@ class Tf2Buffer:
 
 class BuiltinBuffer:
     def __init__(self, topic: str) -> None:
-        self._tree = TransformTree()
-
-    def add(self, link: Any, is_static: bool) -> None:
-        t, q, time = link.transform.translation, link.transform.rotation, link.header.stamp
-        pose = t.x, t.y, t.z, q.x, q.y, q.z, q.w
-        stamp = None if is_static else time.sec * 10**9 + time.nanosec
-        self._tree.add(link.header.frame_id, link.child_frame_id, pose, stamp)
-
-    def lookup(self, target: str, source: str, stamp: int) -> Pose:
-        matrix = self._tree.lookup(target, source, stamp)
-        return Pose(matrix[:3, :3], matrix[:3, 3])
+        tree = TransformTree()
+        self.add, self.lookup = tree.add_message, tree.pose
 
 
 TransformBuffer = Tf2Buffer | BuiltinBuffer

@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from mot_ros.core.clock import has_restarted
 from mot_ros.core.errors import InputError
 from mot_ros.core.geometry import Pose
-from mot_ros.messages.detections import Header
+from mot_ros.messages.detections import Header, stamp_of
 from mot_ros.nodes.common.diagnostics.logs import ThrottledWarning
 from mot_ros.nodes.common.diagnostics.silence import explain_lost_transforms
 from mot_ros.nodes.common.internals.receiver import Receiver
@@ -137,13 +137,13 @@ class _Tree:
         for transform in message.transforms:
             child = self._note(transform)
             recent, earlier = self._recent[child], self._stepped_back.pop(child, None)
-            if not recent or not has_restarted(_seconds(transform) - _seconds(recent[-1])):
+            if not recent or not has_restarted(_seconds_between(recent[-1], transform)):
                 recent.append(transform)
                 self.buffer.add(transform, is_static=False)
                 if earlier:
                     self._warn(
                         f"a transform of '{child}' on {self.topic} is left out, as its stamp is "
-                        f'{_seconds(earlier) - _seconds(transform):+.1f} s from the others; check '
+                        f'{_seconds_between(transform, earlier):+.1f} s from the others; check '
                         "its publisher's clock, and that it has only one"
                     )
             elif earlier:
@@ -175,8 +175,8 @@ class _Tree:
         self.buffer = buffer
 
 
-def _seconds(transform: Any) -> float:
-    return transform.header.stamp.sec + transform.header.stamp.nanosec / 1e9
+def _seconds_between(earlier: Any, later: Any) -> float:
+    return (stamp_of(later) - stamp_of(earlier)) / 1e9
 
 
 def _candidate_topics(node: Node) -> list[str]:
