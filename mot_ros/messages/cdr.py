@@ -31,6 +31,11 @@ def read_header(data: bytes) -> Header:
     return Header(sec * 10**9 + nanosec, _text(data, 16, length))
 
 
+def past_header(data: bytes) -> int:
+    """Where the next field starts: after the stamp and the frame_id, at a multiple of 4."""
+    return (16 + _COUNT.unpack_from(data, 12)[0] + 3) & -4
+
+
 class RawImage(NamedTuple):
     height: int
     width: int
@@ -43,7 +48,7 @@ class RawImage(NamedTuple):
 def read_image(data: bytes) -> RawImage:
     """A little-endian Image, whose pixels stay where they are."""
     try:
-        at = (19 + _COUNT.unpack_from(data, 12)[0]) & -4
+        at = past_header(data)
         height, width, length = struct.unpack_from('<3I', data, at)
         encoding, at = _text(data, at + 12, length), at + 12 + length
         is_bigendian, at = data[at], (at + 4) & -4
@@ -59,7 +64,7 @@ def decode(data: bytes) -> BoxArray:
     count_at, score_at, box_at = _COUNT.unpack_from, _SCORE.unpack_from, _BOX.unpack_from
     rows, angles = [], []
     try:
-        at = (19 + count_at(data, 12)[0]) & -4
+        at = past_header(data)
         (count,) = count_at(data, at)
         check_box_count(count)
         at += 4

@@ -77,12 +77,9 @@ class BoxArray:
         with np.errstate(all='ignore'):
             centre, half = columns[:2], columns[2:4] / 2
             xyxy = np.concatenate([centre - half, centre + half]).T
-        return cls(
-            header,
-            Detections(xyxy, columns[4], np.array(names, object), angles if any(angles) else None),
-            ids,
-            poses,
-        )
+        oriented = angles if any(angles) else None
+        boxes = Detections(xyxy, columns[4], np.array(names, object), oriented)
+        return cls(header, boxes, ids, poses)
 
     def rows(self) -> list[tuple[Any, ...]]:
         boxes = self.boxes

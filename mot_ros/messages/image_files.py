@@ -10,6 +10,7 @@ import numpy as np
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_IMAGE_PIXELS, MAX_IMAGE_SIDE
 from mot_ros.core.types import Array
+from mot_ros.messages.cdr import past_header
 
 SIGNATURES = _PNG, _JPEG, *_TIFF = b'\x89PNG', b'\xff\xd8', b'II*\0', b'MM\0*'
 _JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
@@ -39,7 +40,7 @@ class Compressed(NamedTuple):
 def read_compressed(cdr: bytes) -> Compressed:
     """A little-endian CompressedImage, whose bytes stay where they are."""
     try:
-        at = (19 + struct.unpack_from('<I', cdr, 12)[0]) & -4  # past the header
+        at = past_header(cdr)
         (length,) = struct.unpack_from('<I', cdr, at)
         words, at = cdr[at + 4 : at + 3 + length], (at + 7 + length) & -4
         (size,) = struct.unpack_from('<I', cdr, at)

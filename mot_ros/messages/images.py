@@ -118,10 +118,9 @@ def _is_raw(message: Any) -> bool:
     """Some drivers put JPEG or video into an Image, and name that as its encoding."""
     if not hasattr(message, 'step'):
         return False
-    is_file = re.search('jpe?g|png', message.encoding, re.I)
-    return not (
-        video_codec(message) or (is_file and bytes(message.data[:4]).startswith(SIGNATURES))
-    )
+    names_file = re.search('jpe?g|png', message.encoding, re.I)
+    holds_file = names_file and bytes(message.data[:4]).startswith(SIGNATURES)
+    return not holds_file and not video_codec(message)
 
 
 def _raw(message: Any, levels: Levels) -> Array:

@@ -21,10 +21,7 @@ from mot_ros.messages.ranges import cloud_fields
 _UNKNOWN_ANGLE = np.pi**2 / 3  # the variance of an angle that could be anything
 _VIEW_FIELDS = 'x', 'y', 'z', 'vp_x', 'vp_y', 'vp_z'  # PCL's point with a viewpoint
 _MORE_VIEW_FIELDS = 'normal_x', 'normal_y', 'normal_z', 'measured'  # which a source may leave out
-_CORNER_NAMES = (
-    'bound',
-    'outline',
-)  # of the hypotheses on sightings that are no class, by `measured`
+_CORNER_NAMES = 'bound', 'outline'  # an outline's corners bear the second if it was measured
 _MAX_SIGHT_LINES = 10_000
 
 
@@ -84,11 +81,9 @@ def encode_boxes(boxes: Boxes3D) -> bytes:
     poses = np.hstack([boxes.positions, boxes.quaternions()])
     numbers = np.column_stack([boxes.scores, poses, spreads.reshape(-1, 36)])
     data = Writer(header).put('I', count)
-    for row, (track_id, name, age) in enumerate(
-        zip(boxes.ids, boxes.names, boxes.ages, strict=True)
-    ):
-        seen = max(header.nanoseconds - round(age * 1e9), min(header.nanoseconds, 0))
-        hypotheses = [(name, numbers[row]), *_corners(boxes.sightings, row)]
+    for row, track_id in enumerate(boxes.ids):
+        seen = max(header.nanoseconds - round(boxes.ages[row] * 1e9), min(header.nanoseconds, 0))
+        hypotheses = [(boxes.names[row], numbers[row]), *_corners(boxes.sightings, row)]
         data.header(Header(seen, header.frame_id)).put('I', len(hypotheses))
         for class_id, values in hypotheses:
             data.text(class_id).put('44d', *values.tolist())
@@ -104,9 +99,8 @@ def _corners(seen: Sightings | None, row: int) -> list[tuple[str, Array]]:
     """
     if seen is None or not np.isfinite(corners := seen.outlines[row]).all():
         return []
-    corners = corners[
-        (corners != np.roll(corners, 1, axis=0)).any(axis=1) | (np.arange(CORNERS) == 0)
-    ]
+    is_repeated = np.append(False, (corners[1:] == corners[:-1]).all(axis=1))
+    corners = corners[~is_repeated]
     numbers, spread = np.zeros((len(corners), 44)), np.pad(seen.biases[row], (0, 3))
     numbers[:, 1:4], numbers[:, 7], numbers[:, 8:] = corners, 1, spread.ravel()
     return [(_CORNER_NAMES[int(seen.measured[row])], values) for values in numbers]
@@ -199,24 +193,15 @@ def _read_detection(detection: Any) -> tuple[Any, ...]:
             position = centre if any(centre) else _xyz(result.pose.pose.position)
     quaternion = *_xyz(box.center.orientation), box.center.orientation.w
     labels = check_name(detection.id), check_name(name)
-    return (
-        *labels,
-        score,
-        position,
-        quaternion,
-        _xyz(box.size),
-        covariance,
-        *_read_outline(detection),
-    )
+    outline = _read_outline(detection)
+    return *labels, score, position, quaternion, _xyz(box.size), covariance, *outline
 
 
 def _read_outline(detection: Any) -> tuple[Array, Array, bool]:
     """Its corners, its bias, and whether it was measured."""
-    corners = [
-        r
-        for r in detection.results[1 : 1 + CORNERS]
-        if r.hypothesis.class_id in _CORNER_NAMES and not r.hypothesis.score
-    ]
+    results = detection.results[1 : 1 + CORNERS]
+    unscored = (result for result in results if not result.hypothesis.score)
+    corners = [result for result in unscored if result.hypothesis.class_id in _CORNER_NAMES]
     if not corners:
         return np.full((CORNERS, 3), np.nan), np.zeros(36), True
     places = np.array([_xyz(corner.pose.pose.position) for corner in corners])

@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from mot_ros.core.limits import MAX_STREAMS
 from mot_ros.messages.detections import Header
@@ -13,9 +14,11 @@ _MAX_ITEMS = 2000
 T = TypeVar('T')
 
 
-class _Entry(NamedTuple):
+@dataclass(eq=False)
+class _Entry(Generic[T]):
     serial: int
     header: Header
+    item: T
     size: int
 
 
@@ -24,23 +27,21 @@ class StampBuffer(Generic[T]):
 
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
-        self._items: deque[tuple[_Entry, T]] = deque()
+        self._items: deque[_Entry[T]] = deque()
         self._bytes = 0
         self._cameras: deque[str] = deque(maxlen=MAX_STREAMS)  # frame_ids that have been paired
         self.added = 0
 
     def add(self, header: Header, item: T, size: int) -> None:
         self.added += 1
-        self._items.append((_Entry(self.added, header, size), item))
+        self._items.append(_Entry(self.added, header, item, size))
         self._bytes += size
-        while len(self._items) > _MAX_ITEMS or (
-            self._bytes > self._max_bytes and self._items[0] is not self._items[-1]
-        ):
-            self._bytes -= self._items.popleft()[0].size
+        while len(self._items) > (_MAX_ITEMS if self._bytes <= self._max_bytes else 1):
+            self._bytes -= self._items.popleft().size
 
     def has_reached(self, header: Header) -> bool:
         """Whether the latest item is at least as new, so that waiting finds none nearer."""
-        return bool(self._items) and self._items[-1][0].header.nanoseconds >= header.nanoseconds
+        return bool(self._items) and self._items[-1].header.nanoseconds >= header.nanoseconds
 
     def pair(self, header: Header, tolerance: float, fetch: Callable[[], bool]) -> T | None:
         """Like `find`, but while a nearer item may still come, `fetch` is asked to add more.
@@ -55,7 +56,7 @@ class StampBuffer(Generic[T]):
 
     def gap(self, header: Header) -> float | None:
         """Seconds by which the nearest item is newer than the header, or None without items."""
-        gaps = (entry.header.nanoseconds - header.nanoseconds for entry, _ in self._items)
+        gaps = (entry.header.nanoseconds - header.nanoseconds for entry in self._items)
         return min(gaps, key=abs) / 1e9 if self._items else None
 
     def find(self, header: Header, tolerance: float = 0.0) -> T | None:
@@ -65,30 +66,24 @@ class StampBuffer(Generic[T]):
         accepted, as depth has, unless it is known to be another camera's.
         """
 
-        def rank(pair: tuple[_Entry, T]) -> tuple[int, bool, int]:
-            entry = pair[0]
+        def rank(entry: _Entry[T]) -> tuple[int, bool, int]:
             distance = abs(entry.header.nanoseconds - header.nanoseconds)
             return distance, entry.header.frame_id != header.frame_id, -entry.serial
 
         best = min(self._items, key=rank, default=None)
         if best is None or rank(best)[0] > tolerance * 1e9:
             return None
-        camera = best[0].header.frame_id
+        camera = best.header.frame_id
         if camera != header.frame_id and camera in self._cameras:
             return None
         if camera == header.frame_id and camera not in self._cameras:
             self._cameras.append(camera)
-        self._forget_before(best[0])
-        return best[1]
+        self._forget_before(best)
+        return best.item
 
-    def _forget_before(self, found: _Entry) -> None:
+    def _forget_before(self, found: _Entry[T]) -> None:
         """Free the same camera's older items, except two that a late message may ask for."""
-        older = [
-            entry
-            for entry, _ in self._items
-            if entry.serial < found.serial and entry.header.frame_id == found.header.frame_id
-        ][:-2]
-        if older:
-            gone = {entry.serial for entry in older}
-            self._items = deque(pair for pair in self._items if pair[0].serial not in gone)
-            self._bytes -= sum(entry.size for entry in older)
+        own = (entry for entry in self._items if entry.header.frame_id == found.header.frame_id)
+        if gone := set([entry for entry in own if entry.serial < found.serial][:-2]):
+            self._items = deque(entry for entry in self._items if entry not in gone)
+            self._bytes -= sum(entry.size for entry in gone)

@@ -38,9 +38,8 @@ def label_image(boxes: Detections) -> Array:
         areas[row], window = np.count_nonzero(patch.pixels), labels[patch.window]
         free = window == 0
         if boxes.scores[row] >= _SMALL_SCORE:
-            beneath = (boxes.class_ids != boxes.class_ids[row]) & (
-                _SMALL_SHARE * areas > areas[row]
-            )
+            is_much_larger = _SMALL_SHARE * areas > areas[row]
+            beneath = is_much_larger & (boxes.class_ids != boxes.class_ids[row])
             free = np.append(True, beneath)[window] if beneath.any() else free
         np.copyto(window, row + 1, where=patch.pixels & free)
     return labels
