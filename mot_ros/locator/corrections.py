@@ -31,22 +31,20 @@ class Corrections:
 
         `robot` names a frame that moves with the robot. The jump takes older coordinates to newer.
         """
+        odom = _odometry_frame(tf, target.lstrip('/'), robot.frame_id.lstrip('/'))
+        if not odom:
+            return None, False
         with suppress(InputError):  # whoever needs the pose itself says so
-            if odom := _odometry_frame(tf, target.lstrip('/'), robot.frame_id.lstrip('/')):
-                pose, step = (
-                    tf.lookup(target, robot._replace(frame_id=odom)),
-                    robot.seconds - self._stamp,
-                )
-                is_new = self._odometry is None or has_restarted(step, _MAX_DELAY)
-                older, newer = pose if is_new else self._odometry, pose
-                if is_late := step < 0 and not is_new:
-                    older, newer = newer, older
-                else:
-                    self._odometry, self._stamp = pose, robot.seconds
-                assert older and newer
-                change = newer.after(older.inverse())
-                if _moves(change, tf.lookup(target, robot).translation) > _LEAST_JUMP:
-                    return change, is_late
+            pose = tf.lookup(target, robot._replace(frame_id=odom))
+            if self._odometry is None or has_restarted(robot.seconds - self._stamp, _MAX_DELAY):
+                self._odometry, self._stamp = pose, robot.seconds
+            if is_late := robot.seconds < self._stamp:
+                change = self._odometry.after(pose.inverse())
+            else:
+                change = pose.after(self._odometry.inverse())
+                self._odometry, self._stamp = pose, robot.seconds
+            if _moves(change, tf.lookup(target, robot).translation) > _LEAST_JUMP:
+                return change, is_late
         return None, False
 
 

@@ -16,9 +16,7 @@ _SHARED_WEIGHT = 0.04  # of a reading that lies in another box too
 _HIDDEN_SHARE = 0.3  # of the readings beside a box that are nearer, if that side is hidden
 _LAYER = 0.15  # m of depth in which readings are counted together
 _GAP = 0.6  # m of an object that its nearer parts may hide
-_STRAY_SHARE = (
-    0.015  # of an object's readings: fewer in a layer are a stereo camera's flying pixels
-)
+_STRAY_SHARE = 0.015  # of an object's readings: fewer in a layer are stereo's flying pixels
 _STEP, _STEEPEST_FLOOR = 0.06, 0.16  # m; a slope
 
 # Regions as xyxy, in units of the box. At its bottom lies the floor, as far away as the feet.
@@ -31,7 +29,7 @@ _BESIDE = (
 )  # left, above, right and below, in the order of xyxy
 _REGIONS = np.array([_INSIDE, *_BESIDE])
 _GRIDS = (18, 24), (3, 12), (12, 3), (3, 12), (12, 3)  # columns and rows of samples in each
-REACH = _REGIONS[:, :2].min(axis=0), _REGIONS[:, 2:].max(axis=0)
+SAMPLED_AREA = _REGIONS[:, :2].min(axis=0), _REGIONS[:, 2:].max(axis=0)
 
 
 def _grid(region: Array, columns: int, rows: int) -> Array:
@@ -88,11 +86,9 @@ class Samples(NamedTuple):
         """Which readings are inside the box, and which beside each of its four sides."""
         regions = _REGIONS.copy()
         if self.is_planar:  # a scan crosses the box once, often at the very bottom
-            regions[0, 1::2], regions[1::2, 1::2], regions[2::2] = (
-                (0, 1.05),
-                (-np.inf, np.inf),
-                np.nan,
-            )
+            regions[0, 1::2] = 0, 1.05
+            regions[1::2, 1::2] = -np.inf, np.inf  # left and right, at any height
+            regions[2::2] = np.nan  # nothing is above or below
         within = (regions[:, None, :2] <= self.places) & (self.places <= regions[:, None, 2:])
         return within.all(axis=2)
 
@@ -102,18 +98,19 @@ class Samples(NamedTuple):
         x, y = pixels.clip(0, np.subtract(mask.shape[::-1], 1)).astype(int).T
         return mask[y, x]
 
+    def holes_inside(self) -> Array:
+        return self.holes[((self.holes > 0) & (self.holes < 1)).all(axis=1)]
+
     def clear_depth(self, most_holes: float) -> float:
         """The nearest reading in the box; NaN if holes may hide a nearer one."""
         inside = self.depths[self.regions()[0]]
-        holes = ((self.holes > 0) & (self.holes < 1)).all(axis=1).sum()
-        if len(inside) < self.least or holes > most_holes * len(inside):
+        if len(inside) < self.least or len(self.holes_inside()) > most_holes * len(inside):
             return np.nan
         return float(inside.min() - 2 * self.noise(inside.min()))
 
     def thickness(self, depth: Array, angle: float) -> Array:
-        return (_RELATIVE_THICKNESS * angle * depth if angle else _THICKNESS) + 2 * self.noise(
-            depth
-        )
+        own = _RELATIVE_THICKNESS * angle * depth if angle else _THICKNESS
+        return own + 2 * self.noise(depth)
 
 
 def find_surface(
@@ -162,8 +159,7 @@ def choose_surface(
     # The winner may sit at the edge of its surface, so centre on that before the median.
     centre = np.median(inside[members[best]])
     depth = np.median(inside[np.abs(inside - centre) <= thickness[best]])
-    holes = samples.holes[((samples.holes > 0) & (samples.holes < 1)).all(axis=1)]
-    is_among_holes = _centrality(holes).sum() > members[best] @ weights
+    is_among_holes = _centrality(samples.holes_inside()).sum() > members[best] @ weights
     fits_box = _spill(sides, np.array([[depth]]), thickness[best], samples.least)[0] < 0.5
     is_flush = not (fits_box or samples.is_planar) and all(
         _spill([side], np.array([[depth]]), thickness[best] / 2, samples.least)[0] > 0.5

@@ -46,18 +46,16 @@ def gather(observed: Observation, known: TrackFilter, on_ground: bool) -> Eviden
     seems_grounded &= ~_is_too_large(observed, known, feet, at_edge)
     at_edge[:, 3] |= _may_lack_feet(observed, known)
     is_grounded = seems_grounded & ~at_edge[:, 3]
-    depths, noise = np.where(is_grounded & on_ground, feet, np.nan), np.abs(feet - lowered)
-    is_flat, clear_depths = np.zeros(len(observed), bool), np.full(len(observed), np.nan)
     found = Evidence(
-        depths,
-        noise,
-        at_edge,
-        at_edge.copy(),
-        is_grounded,
-        seems_grounded,
-        is_flat,
-        clear_depths,
-        {},
+        depths=np.where(is_grounded & on_ground, feet, np.nan),
+        noise=np.abs(feet - lowered),
+        at_edge=at_edge,
+        cut=at_edge.copy(),
+        is_grounded=is_grounded,
+        seems_grounded=seems_grounded,
+        is_flat=np.zeros(len(observed), bool),
+        clear_depths=np.full(len(observed), np.nan),
+        readings={},
     )
     if observed.ranges:
         _add_readings(found, observed, known)

@@ -56,27 +56,19 @@ class FrameLocator:
         ranges, failure = None, ''
         if sensor != 'ground':
             try:
-                placed, ranges = self._ranges(
-                    placed, sensors, sensor, None if image_size else boxes
-                )
+                unsized_boxes = None if image_size else boxes
+                placed, ranges = self._ranges(placed, sensors, sensor, unsized_boxes)
             except InputError as error:
                 failure = str(error)
-        if params.target_frame:
-            jump, is_late = self._corrections.since_last(
-                sensors, params.target_frame, placed.header
-            )
+        if target := params.target_frame:
+            jump, is_late = self._corrections.since_last(sensors, target, placed.header)
             if jump and not is_late:
                 self.locator.jump(jump)
+        base, on_ground = _base(placed, sensors, params.base_frame), sensor == 'ground'
         output = self.locator.locate(
-            tracks,
-            placed.camera,
-            pose,
-            ranges,
-            sensor == 'ground',
-            detections,
-            _base(placed, sensors, params.base_frame),
+            tracks, placed.camera, pose, ranges, on_ground, detections, base
         )
-        warning = _doubt(placed, pose, boxes)
+        warning = _sign_of_wrong_setup(placed, pose, boxes)
         return LocatedFrame(placed.result_header(), placed.header, pose, output, failure, warning)
 
     def _ranges(
@@ -104,13 +96,12 @@ def _base(placed: PlacedCamera, tf: Tf, base_frame: str) -> Pose | None:
     return tf.lookup(placed.target_frame, floor)
 
 
-def _doubt(placed: PlacedCamera, pose: Pose, boxes: Array) -> str:
+def _sign_of_wrong_setup(placed: PlacedCamera, pose: Pose, boxes: Array) -> str:
     frame, camera = placed.header.frame_id, placed.camera
     # In a level frame whose x is ahead, z is up. Few cameras really look at the ceiling.
     is_named_so = frame.endswith('link') and 'optical' not in frame
-    if not placed.has_body_axes and (
-        pose.rotation[2, 2] > 0.7 if placed.is_placed else is_named_so
-    ):
+    seems_level = pose.rotation[2, 2] > 0.7 if placed.is_placed else is_named_so
+    if seems_level and not placed.has_body_axes:
         return (
             f"the images' frame '{frame}' seems to have x ahead and z up, and is taken to have z "
             'ahead and y down; if it has not, set camera_axes to body'

@@ -22,7 +22,7 @@ from mot_ros.locator.keypoints import locate_joints
 from mot_ros.locator.observation import Observation
 from mot_ros.locator.placing import place
 from mot_ros.locator.ranges import DepthImage, Ranges
-from mot_ros.locator.track_filter import MAX_TRACKS, TrackFilter
+from mot_ros.locator.track_filter import MAX_LOCATED, TrackFilter
 from mot_ros.messages.detections import BoxArray
 
 _UNTRACKED_SCORE = 0.4  # the least of a detection that is sighted without a track
@@ -140,8 +140,7 @@ class Locator:
         floor = self._ground_height(floor, base.translation[2]) if base else floor
         observed = Observation(
             boxes.xyxy, boxes.class_ids, camera, pose, ranges, floor, base, masks
-        )
-        observed = observed.upright()
+        ).upright()
         with np.errstate(all='ignore'):
             found = evidence.gather(observed, known, on_ground)
             known.note_sides(observed, found.cut)
@@ -167,9 +166,8 @@ class Locator:
             nearest = np.where(distances.is_measured, distances.near, 0)[fresh]
             keypoints = partial(_keypoints, located, joints[fresh], nearest, camera, pose, ranges)
         unranged = np.count_nonzero(~distances.is_measured[rows] & (rows < count))
-        return LocatorOutput(
-            located, sightings, view if on_ground or ranges else lambda: None, unranged, keypoints
-        )
+        view_if_any = view if on_ground or ranges else lambda: None
+        return LocatorOutput(located, sightings, view_if_any, unranged, keypoints)
 
     def _report(self, ids: list[str], boxes: Detections) -> list[Located]:
         known = self._filter
@@ -197,7 +195,7 @@ def _keypoints(
 
 
 def _usable(tracks: BoxArray) -> tuple[list[str], Detections]:
-    usable = tracks.boxes.usable().nonzero()[0][:MAX_TRACKS]
+    usable = tracks.boxes.usable().nonzero()[0][:MAX_LOCATED]
     rows = {tracks.ids[row]: row for row in usable.tolist()}
     rows.pop('', None)
     return list(rows), tracks.boxes[np.array(list(rows.values()), np.intp)]
@@ -211,6 +209,6 @@ def _with_untracked(tracks: Detections, detections: Detections) -> Detections:
     is_other[rows[pairs.columns[overlap > _SAME_BOX]]] = False
     if not is_other.any():
         return tracks
-    parts = tracks, detections[is_other.nonzero()[0][:MAX_TRACKS]]
+    parts = tracks, detections[is_other.nonzero()[0][:MAX_LOCATED]]
     columns = ((part.xyxy, part.scores, part.class_ids.astype(object)) for part in parts)
     return Detections(*map(np.concatenate, zip(*columns, strict=True)))

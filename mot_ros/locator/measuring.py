@@ -37,9 +37,8 @@ class Measurements(NamedTuple):
         width, height = self.extents.T
         deep = np.minimum(width, height)
         # On the ground it is the foot that was measured, and a slim thing's is under its centre.
-        behind = (
-            tuning.CENTRE_DEPTH * deep * np.where(on_ground, deep / np.maximum(height, 1e-9), 1)
-        )
+        stoutness = np.where(on_ground, deep / np.maximum(height, 1e-9), 1)
+        behind = tuning.CENTRE_DEPTH * deep * stoutness
         # What lies beyond the picture's side may reach as far again, in any level direction.
         beyond = (tuning.BEYOND_EDGE * width * (cut[:, 0] | cut[:, 2]))[:, None, None] ** 2
         covariances = self.covariances + beyond * (np.eye(3) - outer(pose.rotation[:, 1]))

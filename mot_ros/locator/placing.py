@@ -17,7 +17,7 @@ from mot_ros.locator.track_filter import TrackFilter
 _FLAT = 0.02  # m
 
 
-class Placed(NamedTuple):
+class Placements(NamedTuple):
     """The boxes that may be in range, as the world takes them."""
 
     rows: Array
@@ -35,7 +35,7 @@ def place(
     distances: Distances,
     known: TrackFilter,
     max_range: float,
-) -> Placed:
+) -> Placements:
     """Also tells the filter what was measured."""
     count, camera, pose, cut = len(observed), observed.camera, observed.pose, found.cut
     best, is_measured = distances.best, distances.is_measured
@@ -66,7 +66,8 @@ def place(
 
     biases = outer((centres - pose.translation) * _relative_doubt(observed, distances)[:, None])
     rows = is_valid.nonzero()[0]
-    return Placed(rows, *(c[rows] for c in (centres, covariances, biases, sizes, yaws, outlines)))
+    columns = centres, covariances, biases, sizes, yaws, outlines
+    return Placements(rows, *(column[rows] for column in columns))
 
 
 def _orient(boxes: measuring.Centres, row: int, outline: Array) -> None:

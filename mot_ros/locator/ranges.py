@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from mot_ros.core.geometry import Camera, Pose
 from mot_ros.core.types import Array
-from mot_ros.locator.depth import REACH, Samples, depth_noise
+from mot_ros.locator.depth import SAMPLED_AREA, Samples, depth_noise
 from mot_ros.locator.upright import TurnedCamera, turn_pixels
 
 _MAX_POINTS = 80_000  # that are taken from a depth image, or from a cloud's part in view
@@ -106,22 +106,21 @@ class Points:
         return replace(self, pixels=pixels, camera=TurnedCamera.of(self.camera))
 
     def samples(self, box: Array) -> Samples:
-        (left, top), (right, bottom) = (box[:2] + edge * (box[2:] - box[:2]) for edge in REACH)
+        corner, size = box[:2], box[2:] - box[:2]
+        (left, top), (right, bottom) = (corner + edge * size for edge in SAMPLED_AREA)
         x, y = self.pixels.T
         near = (x >= left) & (x <= right)
         if not self.is_planar:
             near &= (y >= top) & (y <= bottom)
         rows = _thinned(near.nonzero()[0], _MAX_SAMPLES)
-        places = (self.pixels[rows] - box[:2]) / (box[2:] - box[:2])
+        places = (self.pixels[rows] - corner) / size
         return Samples(places, self.depths[rows], self.noise, _LEAST_RETURNS, self.is_planar)
 
     def depths_at(self, pixels: Array) -> Array:
         """That of the nearest reading in the picture; NaN if it is not close."""
-        limit, known = (
-            _SAME_PIXEL * self.camera.focal_length,
-            np.nan_to_num(pixels, posinf=0, neginf=0),
-        )
-        _, rows = self._tree.query(known, distance_upper_bound=limit)
+        finite = np.nan_to_num(pixels, posinf=0, neginf=0)
+        limit = _SAME_PIXEL * self.camera.focal_length
+        _, rows = self._tree.query(finite, distance_upper_bound=limit)
         return np.append(self.depths, np.nan)[rows]
 
     @cached_property

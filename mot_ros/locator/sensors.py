@@ -87,9 +87,8 @@ class PlacedCamera(NamedTuple):
     @property
     def is_placed(self) -> bool:
         """Whether results are in another frame than the camera's own."""
-        return self.result_header().frame_id != self.header.frame_id.lstrip('/') and bool(
-            self.target_frame
-        )
+        is_own = self.target_frame.lstrip('/') == self.header.frame_id.lstrip('/')
+        return bool(self.target_frame) and not is_own
 
     def result_header(self) -> Header:
         return self.header._replace(frame_id=self.target_frame.lstrip('/') or self.header.frame_id)

@@ -13,7 +13,7 @@ from mot_ros.locator.depth import depth_noise
 from mot_ros.locator.measuring import Measurements
 from mot_ros.locator.observation import Observation
 
-MAX_TRACKS = 1000  # of one picture
+MAX_LOCATED = 1000  # boxes of one picture
 _INITIAL_SPEED = 2.0  # m/s, as a deviation
 _SIZE_SMOOTHING = 0.2  # the share of each measurement
 _MEMORY = 3.0  # seconds past prediction_time
@@ -83,7 +83,7 @@ class TrackFilter:
             self.mean, self.covariance = moved
             for name in 'unmeasured', 'absent', 'feet_shown_for':
                 setattr(self, name, getattr(self, name) + step.seconds)
-            kept = (self.absent <= prediction_time + _MEMORY).nonzero()[0][: 2 * MAX_TRACKS]
+            kept = (self.absent <= prediction_time + _MEMORY).nonzero()[0][: 2 * MAX_LOCATED]
             rows = {self._ids[row]: row for row in kept.tolist() if self._ids[row]}
         present = set(ids)
         self._ids = [*ids, *(name for name in rows if name not in present)]
@@ -130,9 +130,8 @@ class TrackFilter:
         self.side_lines[..., 2] -= self.side_lines[..., :2] @ way
         x, y, _ = (observed.box_rays[3:] @ observed.pose.rotation.T).T
         normals = np.dstack([-y, x]) * (~cut[:, ::2] / np.hypot(x, y))[..., None]
-        self.side_lines[: len(observed), ..., :2] += travel * kalman_3d.outer(
-            np.nan_to_num(normals)
-        )
+        equations = kalman_3d.outer(np.nan_to_num(normals))
+        self.side_lines[: len(observed), ..., :2] += travel * equations
 
     def side_depths(self, observed: Observation) -> Array:
         """Where those lines cross, if the object has stood still. It errs on the near side."""
@@ -140,9 +139,8 @@ class TrackFilter:
         if not lines.any():
             return np.full((len(observed), 2), np.nan)
         least = _SIDE_NOISE**2 * (lines[..., 0, 0] + lines[..., 1, 1]) + 1e-12
-        crossings = np.linalg.solve(
-            lines[..., :2] + least[..., None, None] * np.eye(2), lines[..., 2:]
-        )
+        damped = lines[..., :2] + least[..., None, None] * np.eye(2)
+        crossings = np.linalg.solve(damped, lines[..., 2:])
         depths = crossings[..., 0] @ observed.level_axes[1, :2]
         return np.where(depths > 0, depths, np.nan)
 
