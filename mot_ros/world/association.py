@@ -71,9 +71,8 @@ def reassociate(table: ObjectTable, new: Array, now: float) -> tuple[Pairs, Arra
     lost = ((table.ids > 0) & (table.seen_by == 0)).nonzero()[0]
     near = _nearest(table.positions(lost, now), table.positions(new, now), _LOST_CANDIDATES)
     old, young = pairs = Pairs(lost[near.rows], new[near.columns])
-    is_unlike = table.differs(old, table.class_ids[young]) & table.differs(
-        young, table.class_ids[old]
-    )
+    is_unlike = table.differs(old, table.class_ids[young])
+    is_unlike &= table.differs(young, table.class_ids[old])
     # Two that were in sight at the same time are two.
     old, young = pairs = pairs.where((table.last_seen[old] < table.first_seen[young]) & ~is_unlike)
     if not len(old):

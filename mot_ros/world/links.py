@@ -25,20 +25,22 @@ def linked_rows(table: ObjectTable, seen: Sightings, source: Source) -> Array:
             source.links.put(seen.track_ids[column], link)
         row = rows.get(link.id)
         has_returned = source.stamp - link.last_seen > source.short_gap
-        if has_returned and not _still_holds(link, row, table, seen[np.array([column])], source):
+        if has_returned and not _still_holds(link, row, table, _one(seen, column), source):
             source.links.pop(seen.track_ids[column], None)
             continue
         if row is None and link.id > 0:
             row = len(table)
-            table.extend(
-                ObjectTable.start(seen[np.array([column])], np.array([link.id]), source.stamp)
-            )
+            table.extend(ObjectTable.start(_one(seen, column), np.array([link.id]), source.stamp))
         # Of two tracks that claim one object, the older has it.
         linked[column], rows[link.id] = -1 if row is None else row, -1
     for column in _slipped(table, seen, source, linked):
         link, linked[column] = source.links[seen.track_ids[column]], -1
         source.links.put(seen.track_ids[column], link._replace(slipped_from=link.id))
     return linked
+
+
+def _one(seen: Sightings, column: int) -> Sightings:
+    return seen[np.array([column])]
 
 
 def _slipped(table: ObjectTable, seen: Sightings, source: Source, linked: Array) -> list[int]:
@@ -55,9 +57,8 @@ def _slipped(table: ObjectTable, seen: Sightings, source: Source, linked: Array)
         heights = table.sizes[row, 2], seen.sizes[column, 2]
         if all(heights) and abs(np.log(np.divide(*heights))) > _SAME_HEIGHT:
             continue
-        if not _is_renamed(table, row, seen, column, source) and not _fits(
-            table, row, seen, column, source
-        ):
+        is_renamed = _is_renamed(table, row, seen, column, source)
+        if not is_renamed and not _fits(table, row, seen, column, source):
             slipped.append(column)
     return slipped
 
@@ -76,7 +77,7 @@ def _fits(table: ObjectTable, row: int, seen: Sightings, column: int, source: So
     if row < 0:
         return False
     rows = np.array([row])
-    innovations = table.compare(rows, seen[np.array([column])], source.stamp)[1]
+    innovations = table.compare(rows, _one(seen, column), source.stamp)[1]
     return not innovations.has_leapt(source.stamp - table.last_seen[rows], table.sizes[rows])[0]
 
 

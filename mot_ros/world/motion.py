@@ -34,10 +34,8 @@ class Motion(NamedTuple):
 
     @classmethod
     def start(cls, positions: Array, noise: Array, sizes: Array) -> Motion:
-        speeds = first_speeds(sizes)
-        mean, covariance = kalman_3d.at_rest(
-            positions[:, None].repeat(2, 1), noise[:, None], speeds
-        )
+        for_each_model = positions[:, None].repeat(2, 1)
+        mean, covariance = kalman_3d.at_rest(for_each_model, noise[:, None], first_speeds(sizes))
         return cls(mean, covariance, np.full((len(positions), 2), 0.5))
 
     @property
@@ -72,10 +70,8 @@ class Motion(NamedTuple):
         speeds = np.minimum(speeds, tuning.WALKER_SPEED + tuning.BRISKNESS * pace)
         acceleration = tuning.AGILITY * speeds[:, None] * [[0], [1]]
         mean, covariance = kalman_3d.predict(mean, covariance, seconds[:, None], acceleration)
-        drift = (
-            _POSE_DRIFT**2 + (tuning.DRIFT * np.minimum(widths(sizes), tuning.DRIFTING_WIDTH)) ** 2
-        )
-        drift *= np.minimum(seconds, _DRIFT_TIME)
+        own_drift = tuning.DRIFT * np.minimum(widths(sizes), tuning.DRIFTING_WIDTH)
+        drift = (_POSE_DRIFT**2 + own_drift**2) * np.minimum(seconds, _DRIFT_TIME)
         covariance[..., :3, :3] += drift[:, None, None, None] * np.eye(3)
         return Motion(mean, covariance, weights)
 
@@ -127,9 +123,8 @@ class Motion(NamedTuple):
         spread = young.covariance + self.covariance + least
         same = _log_density(offsets[..., _PLANE], spread[..., _PLANE[:, None], _PLANE])
         same -= offsets[..., 2] ** 2 / spread[..., 2, 2] / 2
-        anyone = (young.covariance + least)[..., 3:, 3:] + kalman_3d.diagonal(
-            first_speeds(sizes) ** 2
-        )
+        any_velocity = kalman_3d.diagonal(first_speeds(sizes) ** 2)
+        anyone = (young.covariance + least)[..., 3:, 3:] + any_velocity
         same -= _log_density(young.mean[..., 3:5], anyone[..., :2, :2])
         return np.logaddexp(*(same + np.log(2 * self.weights * young.weights)).T)
 

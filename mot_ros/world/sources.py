@@ -82,19 +82,15 @@ class Source:
         self._continued = kept * self._continued + len(is_swapped)
 
     def link(self, seen: Sightings, object_ids: Array) -> None:
-        columns = (
-            column[seen.is_tracked].tolist()
-            for column in (seen.track_ids, seen.class_ids, object_ids)
-        )
-        long_ago = self.stamp - self.short_gap
+        tracked, long_ago = seen.is_tracked, self.stamp - self.short_gap
+        columns = seen.track_ids[tracked], seen.class_ids[tracked], object_ids[tracked].tolist()
         for track_id, name, object_id in zip(*columns, strict=True):
             link = self.links.get(track_id)
             first_seen = link.first_seen if link and link.id == object_id else self.stamp
             before = link.slipped_from if link and link.slipped_from != object_id else 0
             has_returned = bool(link and (link.has_returned or link.last_seen < long_ago))
-            self.links.put(
-                track_id, Link(object_id, name, first_seen, self.stamp, has_returned, before)
-            )
+            renewed = Link(object_id, name, first_seen, self.stamp, has_returned, before)
+            self.links.put(track_id, renewed)
 
     def rename(self, old: int, new: int) -> None:
         """A tentative object has been given its ID. Its tracks are among the latest."""
@@ -112,7 +108,7 @@ class Source:
     def has_slipped(self, track_id: Hashable) -> bool:
         return bool((link := self.links.get(track_id)) and link.slipped_from)
 
-    def tidy(self, sightings: Sightings) -> Array:
+    def sanitize(self, sightings: Sightings) -> Array:
         """Set what is unknown to 0, and give each a covariance. Returns which had none."""
         sizes = np.where(sightings.sizes > 0, sightings.sizes.clip(*_SIZES), 0)
         sightings.sizes = sizes
@@ -157,9 +153,6 @@ class Source:
             usual = self._best_scores.get(name, min(value, _USUAL_BEST))
             best[name] = usual + (_LEARNING_RATE if value > usual else _FADING) * (value - usual)
             self._best_scores.put(name, best[name])
-        neutral = (
-            np.array([best[name] for name in sightings.class_ids.tolist()]) - tuning.SCORE_MARGIN
-        )
-        return np.where(
-            sightings.is_tracked, 2 * _SUREST, odds - neutral.clip(*tuning.NEUTRAL_SCORES)
-        )
+        usual_best = np.array([best[name] for name in sightings.class_ids.tolist()])
+        neutral = (usual_best - tuning.SCORE_MARGIN).clip(*tuning.NEUTRAL_SCORES)
+        return np.where(sightings.is_tracked, 2 * _SUREST, odds - neutral)

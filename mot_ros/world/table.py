@@ -34,9 +34,7 @@ class ObjectTable:
     sizes: Array  # 0 where no source has given one
     yaws: Array
     last_positions: Array  # where it was last sighted
-    outlines: (
-        Array  # these three are from the surest source that saw it last, which is `best_source`
-    )
+    outlines: Array  # these three are from `best_source`, the surest of those that saw it last
     biases: Array
     is_measured: Array
     best_source: Array
@@ -144,9 +142,8 @@ class ObjectTable:
         sizes[is_across, :2] = sizes[is_across, 1::-1]
         share = np.where(sizes > 0, share[:, None], 1) * (seen.sizes > 0)
         self.sizes[rows] = sizes + share * (seen.sizes - sizes)
-        self.yaws[rows] = np.where(
-            seen.sizes.any(axis=1) | ~sizes.any(axis=1), seen.yaws, self.yaws[rows]
-        )
+        takes_yaw = seen.sizes.any(axis=1) | ~sizes.any(axis=1)
+        self.yaws[rows] = np.where(takes_yaw, seen.yaws, self.yaws[rows])
         self._vote(rows[seen.has_class], seen.class_ids[seen.has_class])
 
     def absorb(self, row: int, twin: int) -> None:

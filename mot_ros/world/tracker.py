@@ -61,7 +61,7 @@ class WorldTracker:
         if source:
             table, usable = self._table, sightings.usable().nonzero()[0]
             seen = sightings[usable]
-            lacks_covariance = source.tidy(seen)
+            lacks_covariance = source.sanitize(seen)
             linked = linked_rows(table, seen, source)
             matches = match(table, seen, source, linked)
             distances = matches.innovations.distances.min(axis=1)
@@ -108,9 +108,8 @@ class WorldTracker:
     def working_sources(self) -> set[Hashable]:
         """Those that keep up with the world's time."""
         now, max_delay = self._timeline.now, self.params.max_delay
-        return {
-            name for name, entry in self._sources.items() if not entry.is_silent(now, max_delay)
-        }
+        sources = self._sources.items()
+        return {name for name, source in sources if not source.is_silent(now, max_delay)}
 
     def objects(self) -> Objects:
         table, motion = self._table, self._table.motion
@@ -230,9 +229,8 @@ class WorldTracker:
             places = table.motion.take(rows).position(np.zeros(len(rows)))
             sizes = np.where(table.sizes[rows] > 0, table.sizes[rows], NOMINAL_SIZE)
             share = min(source.clock.period / tuning.EMPTY_TIME, 0.5)
-            table.existence[rows[view.shows_empty(places, sizes)]] -= (
-                share * tuning.EXISTENCE_RANGE[1]
-            )
+            seen_empty = rows[view.shows_empty(places, sizes)]
+            table.existence[seen_empty] -= share * tuning.EXISTENCE_RANGE[1]
 
     def _give_ids(self, latest: Source, track_ids: Array) -> None:
         """To confirmed objects, so that blips use none up.
@@ -248,9 +246,8 @@ class WorldTracker:
         (lost, young), probabilities = reassociate(table, new, self._timeline.now)
         is_in_doubt = np.bincount(young, probabilities, len(table)) > tuning.UNLIKELY
         is_in_doubt[new] |= list(map(latest.has_slipped, track_ids[table.sighting[new]]))
-        same = dict(
-            zip(young[probabilities > tuning.SURE], lost[probabilities > tuning.SURE], strict=True)
-        )
+        is_same = probabilities > tuning.SURE
+        same = dict(zip(young[is_same], lost[is_same], strict=True))
         is_replaced = np.zeros(len(table), bool)
         for row in new[table.has_settled[new] | ~is_in_doubt[new]]:
             if row in same and not is_replaced[same[row]]:
@@ -263,7 +260,7 @@ class WorldTracker:
                     source.rename(table.ids[row], number)
             table.ids[row] = number
         # The new sightings of something low may lack a part that is out of view.
-        is_kept = is_replaced & table.is_anchored & (table.sizes[:, 2] < unseen.LOW)
+        is_kept = is_replaced & table.is_anchored & (table.sizes[:, 2] < unseen.LOW_HEIGHT)
         table.ids[is_kept] = np.fromiter(self._tentative_ids, np.int64, np.count_nonzero(is_kept))
         table.remove(is_replaced & ~is_kept)
 

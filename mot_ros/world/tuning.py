@@ -37,8 +37,5 @@ EMPTY_TIME = 1.0  # seconds for which a place must be seen empty to overturn the
 CONFIRMED = 3.5
 MISS_LOG_ODDS = 1.5  # of a miss that the source's view cannot judge
 SCORE_MARGIN = 2.5  # by which a real object may score below its source's usual best
-NEUTRAL_SCORES = (
-    -2.0,
-    0.8,
-)  # the range of the score that speaks neither for an object nor against it
+NEUTRAL_SCORES = -2.0, 0.8  # the range of the score that speaks neither for nor against
 SAME_PLACE = 0.75  # of an object's middle side: two that are this near cannot both be there

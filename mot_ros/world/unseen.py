@@ -19,7 +19,7 @@ _STROLL = 0.3  # m/s, below which a speed may be noise
 _STEP, _STANDING_TIME = 0.25, 1.0  # m; seconds without such a step, after which someone stands
 _LEAST_SHIFT, _LEAST_TURN = 0.002, 0.002  # m and radians, for a camera to have moved
 _DETECTABLE = 0.4  # m of an object's height that must be in the picture for a miss to count
-LOW = 0.75  # m of height, below which an object can vanish under the picture
+LOW_HEIGHT = 0.75  # m, below which an object can vanish under the picture
 _CLOSE = 1.2  # m, within which the picture shows only a part of someone
 _WEAK_MISS = 0.1  # what a miss counts, of an object that is low or was lost so close
 _BODY = 0.6  # m within which two objects are in one place
@@ -50,7 +50,7 @@ def _anchor(
     table: ObjectTable, rows: Array, view: SightLines, now: float, speed: float, has_moved: bool
 ) -> None:
     """Those of the sighted objects that stand. `speed` and `has_moved` are the camera's."""
-    places, is_low = table.last_positions[rows], table.sizes[rows, 2] < LOW
+    places, is_low = table.last_positions[rows], table.sizes[rows, 2] < LOW_HEIGHT
     # A detector often loses what is low or very close, just because the robot comes nearer.
     is_close = np.hypot(*(places - view.origin)[:, :2].T) < _CLOSE
     table.is_hard_to_detect[rows] = is_low | is_close
@@ -90,7 +90,7 @@ def _vacancy(table: ObjectTable, rows: Array, view: SightLines, memory: float) -
     others = table.last_positions[table.seen_by != 0, :2]
     is_covered = cdist(places[:, :2], others).min(axis=1, initial=np.inf) < _BODY
     is_covered |= lengths[0] < distances[0] - _BODY
-    return np.maximum(vacancy, is_covered & (sizes[:, 2] >= LOW))
+    return np.maximum(vacancy, is_covered & (sizes[:, 2] >= LOW_HEIGHT))
 
 
 def _camera_motion(source: Source, view: SightLines) -> tuple[float, bool]:
