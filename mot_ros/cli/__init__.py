@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from mot_ros.cli.signals import ending_signals
 from mot_ros.core.errors import InputError
-from mot_ros.core.threads import keep_blas_on_one
+from mot_ros.core.threads import limit_blas_threads
 from mot_ros.core.version import package_version
 from mot_ros.recordings.video.addresses import without_passwords
 
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The decoders' own complaints would come before ours, and say less.
     os.environ.setdefault('OPENCV_LOG_LEVEL', 'SILENT')
     os.environ.setdefault('OPENCV_FFMPEG_LOGLEVEL', '-8')
-    keep_blas_on_one()
+    limit_blas_threads()
     _log_to_stderr()
     # Ending by an exception removes half-written files.
     for number in ending_signals():

@@ -3,6 +3,6 @@
 import os
 
 
-def keep_blas_on_one() -> None:
+def limit_blas_threads() -> None:
     """Our matrices are too thin to gain from more threads, and OpenBLAS's spin between frames."""
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')

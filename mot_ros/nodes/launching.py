@@ -82,12 +82,8 @@ def _action(process: list[NodePlan], on_exit: _OnExit) -> Node:
         plans = json.dumps(list(map(asdict, process)))
         return Node(package='mot_ros', arguments=[plans], **options)
     # Without a type, launch would parse text as YAML, and a frame named 007 would become 7.
-    values = {
-        name: ParameterValue(
-            value, value_type=list[str] if isinstance(value, list) else type(value)
-        )
-        for name, value in plan.values.items()
-    }
+    types = {k: list[str] if isinstance(v, list) else type(v) for k, v in plan.values.items()}
+    values = {k: ParameterValue(v, value_type=types[k]) for k, v in plan.values.items()}
     return Node(
         package='mot_ros',
         name=plan.name,

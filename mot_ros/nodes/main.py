@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from mot_ros.core.errors import InputError, one_line
-from mot_ros.core.threads import keep_blas_on_one
+from mot_ros.core.threads import limit_blas_threads
 from mot_ros.nodes.exit_codes import BAD_CONFIGURATION
 
 NODES = ('detector', 'tracker', 'pipeline', 'locator', 'visualizer', 'player', 'world', 'container')
@@ -19,7 +19,7 @@ _CLOSING_TIME = 60  # seconds; on a busy machine, Python alone may take many to 
 
 def run(name: str) -> int:
     _on_signals(lambda *_: os._exit(0))  # nothing needs closing yet
-    keep_blas_on_one()
+    limit_blas_threads()
     try:
         nodes = _create_nodes(name)
     except ImportError as error:

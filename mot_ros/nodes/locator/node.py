@@ -45,9 +45,8 @@ class LocatorNode(ProcessingNode):
 
     def connect(self) -> None:
         self.work_on('tracks', BOXES, queue=BURST)
-        self._sensors = LocatorInputs(
-            self, self._transforms, self._locate.locator.params.range_from
-        )
+        range_from = self._locate.locator.params.range_from
+        self._sensors = LocatorInputs(self, self._transforms, range_from)
         self._topic, self._is_live = self.resolve_topic_name('tracks'), False
         self._valid = PairedInput(self, f'{self._topic}/valid', [HeaderMessage])
         self._detections = PairedInput(self, 'detections', BOXES, when=self._wants_detections)
@@ -73,12 +72,11 @@ class LocatorNode(ProcessingNode):
         self._sensors.arrival = received.arrival
         sensor = self._sensors.choose_sensor(self._locate.locator.params, tracks.header)
         detections = self._detected(tracks.header, received.arrival)
-        header, _, _, output, failure, warning = self._locate(
-            tracks, self._sensors, sensor, detections
-        )
-        failure = failure or self._detector_failure(tracks, received.arrival)
-        if failure or warning:
-            self.health.degraded(failure or warning)
+        located = self._locate(tracks, self._sensors, sensor, detections)
+        header, output = located.header, located.output
+        failure = located.failure or self._detector_failure(tracks, received.arrival)
+        if problem := failure or located.warning:
+            self.health.degraded(problem)
         self._unranged = output.unranged
         self._tracks.publish(Boxes3D.of_tracks(header, output.tracks))
         if output.keypoints:

@@ -14,7 +14,7 @@ from mot_ros.nodes.common.topics.inputs import Input
 from mot_ros.nodes.common.topics.wire import BOXES, Received
 
 
-class Answers(Input):
+class AnswerTopic(Input):
     """A topic on which a frame's stamp is awaited."""
 
     def __init__(self, node: Node, topic: str, kinds: Sequence[Any]) -> None:
@@ -37,12 +37,12 @@ class LockStep:
     def __init__(self, node: Node) -> None:
         self._node, self._throttle = node, DetectorThrottle()
         # An image may be the answer too, so that a run can wait for `tracks_image`.
-        self.tracks = Answers(node, 'tracks', (*BOXES, Image))
-        self._live: Answers | None = None
+        self.tracks = AnswerTopic(node, 'tracks', (*BOXES, Image))
+        self._live: AnswerTopic | None = None
 
     def add_live_tracks(self) -> None:
         """Also wait for `live_tracks`, which answers the images that the detector skips."""
-        self._live = Answers(self._node, 'live_tracks', BOXES)
+        self._live = AnswerTopic(self._node, 'live_tracks', BOXES)
 
     def links(self, listeners: int) -> list[int]:
         """Counts that are all above zero once the tracker and the listeners are connected."""
@@ -53,7 +53,7 @@ class LockStep:
             links.append(self._node.count_publishers(self._live.name))
         return links
 
-    def awaited(self, header: Header, detect_period: float) -> list[Answers]:
+    def awaited(self, header: Header, detect_period: float) -> list[AnswerTopic]:
         """The topics that must answer this frame. Call it before the frame is sent."""
         is_due = not self._live or self._throttle.admits(header, detect_period)
         awaited = [answers for answers in (self._live, is_due and self.tracks) if answers]

@@ -28,7 +28,7 @@ from mot_ros.nodes.common.topics.inputs import type_name
 from mot_ros.nodes.common.topics.shapes import ShapeOutputs
 from mot_ros.nodes.common.topics.topic_types import make_way_for_publisher
 from mot_ros.nodes.common.topics.wire import BOXES, IMAGES, publish_boxes
-from mot_ros.nodes.player.lockstep import Answers, LockStep
+from mot_ros.nodes.player.lockstep import AnswerTopic, LockStep
 from mot_ros.nodes.player.ros_graph import is_fed
 from mot_ros.nodes.player.sensor_player import SensorPlayer
 from mot_ros.nodes.player.spinner import Spinner, Stopped
@@ -202,7 +202,7 @@ class PlayerNode(Node):
         self._spinner.pause(0)
         self._await(awaited, frame, header)
 
-    def _await(self, awaited: list[Answers], frame: Frame, header: Header) -> None:
+    def _await(self, awaited: list[AnswerTopic], frame: Frame, header: Header) -> None:
         for answers in awaited:
             if not self._spinner.wait(partial(answers.has, header), self.params.timeout):
                 raise InputError(

@@ -12,7 +12,7 @@ from vision_msgs.msg import Detection3DArray
 from mot_ros.core.errors import InputError
 from mot_ros.messages.detections import Header
 from mot_ros.nodes.common.topics.topic_types import make_way_for_publisher
-from mot_ros.nodes.player.lockstep import Answers
+from mot_ros.nodes.player.lockstep import AnswerTopic
 from mot_ros.recordings.bags.frames import choose_topic
 from mot_ros.recordings.bags.message_types import TRANSFORMS, to_cdr
 from mot_ros.recordings.bags.reader import Bag
@@ -37,7 +37,7 @@ class SensorPlayer:
         self._named = [choose_topic(bag, kinds, topic, 'sensors') for topic in topics]
         self.rewind()
         self._publishers = {topic: self._advertise(topic) for topic in self._schedules}
-        self._answers = Answers(node, answer, [Detection3DArray]) if answer else None
+        self._answers = AnswerTopic(node, answer, [Detection3DArray]) if answer else None
 
     def rewind(self) -> None:
         topics = [*all_tf_topics(self._bag), *self._named]

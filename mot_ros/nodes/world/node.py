@@ -59,7 +59,7 @@ class WorldNode(ProcessingNode):
         self._ids = itertools.count(1)  # outlives a cleanup, so that no ID is given twice
         self._framed: set[str] = set()  # so does this, as the listeners of tf remember
         self._target = TargetOutput()  # and this, so that no other object becomes the target
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()  # the sources' threads share one world
         self.offer_reset(self._reset)
         self.add_on_set_parameters_callback(self._choose_again)
 
@@ -85,9 +85,9 @@ class WorldNode(ProcessingNode):
         self._objects = BoxOutputs(self, 'objects', 'object_states', 'object_markers')
         self._obstacles = self.output(PointCloud2, 'obstacles', 10)
         self._target.publisher = self.output(PoseStamped, 'target_pose', 10)
-        self._frames = (
-            ObjectFrames(self, self._transforms, self._framed) if params.publish_tf else None
-        )
+        self._frames = None
+        if params.publish_tf:
+            self._frames = ObjectFrames(self, self._transforms, self._framed)
 
     def connect(self) -> None:
         """Each source has a thread, so that one that waits for its transform holds up no other."""
@@ -141,18 +141,14 @@ class WorldNode(ProcessingNode):
         sightings.source = topic, header.frame_id
         (restarts := self._restarts[topic]).note(received)
         # Always with a prefix, so that no ID that a source makes up can equal an earlier one.
-        sightings.track_ids[:] = [
-            name and f'{restarts.count}:{name}' for name in sightings.track_ids
-        ]
+        names = sightings.track_ids
+        names[:] = [name and f'{restarts.count}:{name}' for name in names]
         sightings.view = self._view(self._sources[topic][1], header, received.arrival, pose)
-        with self._turn:
-            tf, robot = (
-                _Tf(self._transforms, received.arrival),
-                header._replace(frame_id=self._params.base_frame),
-            )
-            sightings = self._world.align(
-                sightings, *self._corrections.since_last(tf, self._frame_id, robot)
-            )
+        tf = _Tf(self._transforms, received.arrival)
+        with self._lock:
+            robot = header._replace(frame_id=self._params.base_frame)
+            jump, is_late = self._corrections.since_last(tf, self._frame_id, robot)
+            sightings = self._world.align(sightings, jump, is_late)
             objects = self._world.update(sightings, header.seconds)
             if self._world.refusal:
                 raise InputError(self._world.refusal)
@@ -222,10 +218,10 @@ class WorldNode(ProcessingNode):
         """Whenever `follow` is declared or set, also to what it was. The checks come first."""
         for parameter in parameters:
             if parameter.name == 'follow':
-                with self._turn:
+                with self._lock:
                     self._target.follow(WorldNodeParams(follow=parameter.value).follow)
         return SetParametersResult(successful=True)
 
     def _reset(self) -> None:
-        with self._turn:
+        with self._lock:
             self._world.reset()

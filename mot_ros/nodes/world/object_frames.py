@@ -33,9 +33,8 @@ class ObjectFrames:
         if header.nanoseconds == self._stamp:  # tf2 warns of a stamp that is repeated
             return
         self._stamp, poses = header.nanoseconds, {}
-        for name, position, turn in zip(
-            boxes.ids, boxes.positions, boxes.quaternions(), strict=True
-        ):
+        turns = boxes.quaternions()
+        for name, position, turn in zip(boxes.ids, boxes.positions, turns, strict=True):
             if self._has_room_for(name, most):
                 poses[f'object_{name}'] = position.tolist(), turn[2:].tolist()
         if target:

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -37,6 +37,14 @@ def _stamp(received: Received) -> int | None:
         return received.header().nanoseconds
     except InputError:  # whoever reads the message will say so
         return None
+
+
+class _Choice(NamedTuple):
+    """The type and QoS of a subscription."""
+
+    kind: Any
+    is_reliable: bool
+    is_latched: bool
 
 
 class Input:
@@ -72,7 +80,7 @@ class Input:
         self.losses = Losses()
         # A guess until a publisher shows up. If it is right, not even the first message is lost.
         compressed = self.name.endswith('/compressed')
-        self._choice = kinds[-1 if compressed else 0], reliability != 'best_effort', False
+        self._choice = _Choice(kinds[-1 if compressed else 0], reliability != 'best_effort', False)
         self.match_publishers()
 
     def match_publishers(self) -> None:
@@ -94,28 +102,26 @@ class Input:
         self.match_publishers()
 
     def _match(self, publishers: list[Any]) -> None:
-        kind, reliable, kept = self._choice
         self.losses.has_one_publisher = len(publishers) == 1
-        if publishers and all(p.topic_type != type_name(kind) for p in publishers):
-            kind = self._kinds[publishers[0].topic_type]
-        if (
-            not publishers
-            and (shared := topic_types.preferred_type(self.name)) in self._kinds.values()
-        ):
-            kind = shared
-        if publishers and self._reliability == 'auto':
-            # Best effort matches every publisher, but loses large messages.
-            policies = [p.qos_profile.reliability for p in publishers]
-            reliable = ReliabilityPolicy.BEST_EFFORT not in policies
-        if publishers and self._latched:
-            kept = {p.qos_profile.durability for p in publishers} == {
-                DurabilityPolicy.TRANSIENT_LOCAL
-            }
-        if (kind, reliable, kept) != self._choice:
-            self._choice = kind, reliable, kept
+        if (choice := self._choose(publishers)) != self._choice:
+            self._choice = choice
             self._unsubscribe()
-        if self._subscription is None and topic_types.claim(self.name, kind, self):
-            self._subscribe(kind, reliable, kept)
+        if self._subscription is None and topic_types.claim(self.name, choice.kind, self):
+            self._subscribe(*choice)
+
+    def _choose(self, publishers: list[Any]) -> _Choice:
+        kind, is_reliable, _ = self._choice
+        if not publishers:
+            shared = topic_types.preferred_type(self.name)
+            return self._choice._replace(kind=shared if shared in self._kinds.values() else kind)
+        if all(publisher.topic_type != type_name(kind) for publisher in publishers):
+            kind = self._kinds[publishers[0].topic_type]
+        offers = [publisher.qos_profile for publisher in publishers]
+        if self._reliability == 'auto':
+            # Best effort matches every publisher, but loses large messages.
+            is_reliable = all(qos.reliability != ReliabilityPolicy.BEST_EFFORT for qos in offers)
+        all_latch = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
+        return _Choice(kind, is_reliable, self._latched and all_latch)
 
     def _unsubscribe(self) -> None:
         if self._subscription is not None:
@@ -126,7 +132,7 @@ class Input:
     @property
     def expects_raw_images(self) -> bool:
         offered = (publisher.topic_type for publisher in self.publishers())
-        return self.is_open and self._choice[0] is Image and type_name(Image) in offered
+        return self.is_open and self._choice.kind is Image and type_name(Image) in offered
 
     @property
     def rate(self) -> float:
@@ -136,10 +142,11 @@ class Input:
 
     @property
     def is_best_effort(self) -> bool:
-        return not self._choice[1]
+        return not self._choice.is_reliable
 
     def explain_loss(self) -> str:
-        way_out = middleware.remedy() if self._choice[0] is Image else 'check the network and load'
+        is_raw = self._choice.kind is Image
+        way_out = middleware.remedy() if is_raw else 'check the network and load'
         lost, arrived = self.losses.total, self.losses.arrived
         share = f' ({lost} of {lost + arrived} so far)' if lost else ''
         return f'messages on {self.name} are lost on the way{share}; {way_out}'
@@ -193,7 +200,7 @@ class Input:
     def _count_lost(self, event: Any) -> None:
         self.losses.report(event.total_count_change)
 
-    def _subscribe(self, kind: Any, reliable: bool, kept: bool) -> None:
+    def _subscribe(self, kind: Any, reliable: bool, latched: bool) -> None:
         def receive(data: bytes, info: dict[str, Any] | None = None) -> None:
             self.last_arrival = time.monotonic()
             self.first_arrival = self.first_arrival or self.last_arrival
@@ -203,7 +210,7 @@ class Input:
             self._callback(received)
 
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        durability = DurabilityPolicy.TRANSIENT_LOCAL if kept else DurabilityPolicy.VOLATILE
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         qos = QoSProfile(depth=self._depth, reliability=policy, durability=durability)
         events = partial(SubscriptionEventCallbacks)
         if self._reliability == 'auto':  # match the publisher at once, and lose no more images

@@ -47,10 +47,7 @@ class ShapeInputs:
     """
 
     def __init__(
-        self,
-        node: ProcessingNode,
-        boxes_topic: str,
-        is_wanted: Callable[[str], bool],
+        self, node: ProcessingNode, boxes_topic: str, is_wanted: Callable[[str], bool]
     ) -> None:
         def when(shape: str, entry: Input) -> bool:
             return is_wanted(shape) and bool(entry.publishers())
