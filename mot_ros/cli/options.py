@@ -39,10 +39,8 @@ def list_parameters(
         for name, spec in specs.items():
             default = ','.join(spec.default) if isinstance(spec.default, tuple) else spec.default
             setting = f'  {name}={str(default).lower() if isinstance(default, bool) else default}'
-            text = spec.description + (
-                f' One of {", ".join(spec.choices)}.' if spec.choices else ''
-            )
-            lines += textwrap.wrap(f'{setting:<27} {text}', _HELP_WIDTH, subsequent_indent=' ' * 28)
+            text = f'{setting:<27} {spec.help}'
+            lines += textwrap.wrap(text, _HELP_WIDTH, subsequent_indent=' ' * 28)
 
     class PrintList(argparse.Action):
         def __call__(self, *_: Any, **__: Any) -> None:

@@ -28,15 +28,14 @@ def read_cameras(path: Path, arguments: Mapping[str, Any]) -> dict[str, dict[str
     entries, defaults = {}, content.get('defaults') or {}
     if not isinstance(defaults, dict):
         raise InputError(f"defaults in '{path}' must hold lines of `name: value`")
+    given = {name: value for name, value in arguments.items() if value != ''}
     owners: dict[str, str] = {}
     for name, own in cameras.items():
         if not isinstance(own, dict) or not (own.get('image') or own.get('detections')):
             raise InputError(
                 f"camera '{name}' in '{path}' has no image; give it `image:` or `detections:`"
             )
-        merged = (
-            {'namespace': name} | defaults | own | {k: v for k, v in arguments.items() if v != ''}
-        )
+        merged = {'namespace': name} | defaults | own | given
         if not _NAMESPACE.fullmatch(str(merged['namespace'])):
             raise InputError(f"camera '{name}' is no valid namespace; use letters, digits and _")
         if (owner := owners.setdefault(merged['namespace'].strip('/'), name)) != name:

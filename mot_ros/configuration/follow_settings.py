@@ -7,10 +7,8 @@ from mot_ros.core.errors import InputError
 from mot_ros.models.downloads import NAMED_MODELS
 from mot_ros.pipeline import TrackingParams
 from mot_ros.tracking.adaptive import AdaptiveParams
-from mot_ros.vision.detection.labels import class_indices, find_labels
+from mot_ros.vision.detection.labels import COCO_CLASSES, class_indices, find_labels
 from mot_ros.vision.detection.params import DetectorParams
-
-_COCO_CLASSES = 80  # which all the named detectors have
 
 
 def followed_class(settings: Mapping[str, Any]) -> str:
@@ -37,10 +35,8 @@ def appearance_for(followed: str, settings: Mapping[str, Any]) -> dict[str, Any]
     if TrackingParams.pick(settings).algorithm != 'adaptive':
         return {}
     wanted: dict[str, Any] = {'use_appearance': True}
-    if (
-        followed.casefold() == 'person'
-        and AdaptiveParams.pick({**wanted, **settings}).use_appearance
-    ):
+    uses_appearance = AdaptiveParams.pick({**wanted, **settings}).use_appearance
+    if uses_appearance and followed.casefold() == 'person':
         wanted['reid_model'] = 'auto'
     return {name: value for name, value in wanted.items() if name not in settings}
 
@@ -51,4 +47,5 @@ def _labels(settings: Mapping[str, Any]) -> list[str]:
     params = DetectorParams.pick(settings)
     if params.labels:
         return find_labels(params.labels, None, None)
-    return find_labels('', None, _COCO_CLASSES) if params.model in NAMED_MODELS else []
+    # All the named detectors have COCO's classes.
+    return find_labels('', None, COCO_CLASSES) if params.model in NAMED_MODELS else []

@@ -14,11 +14,6 @@ _SHOWN_PARAMETERS = (
 )
 
 
-def _describe(name: str) -> str:
-    choices = SPECS[name].choices
-    return SPECS[name].description + (f' One of {", ".join(choices)}.' if choices else '')
-
-
 STACK_ARGUMENTS = {
     'image': 'Camera topic, raw or compressed',
     'namespace': 'Namespace of the nodes and their topics',
@@ -37,7 +32,7 @@ STACK_ARGUMENTS = {
     'target_frame': 'The tf2 frame of results; without a range sensor, they come from the ground',
     'tf': "The tf topic, if it is neither /tf nor the namespace's own",
     'world': 'Also publish objects, with one ID for each in target_frame (true or false)',
-    **{name: _describe(name) for name in _SHOWN_PARAMETERS},
+    **{name: SPECS[name].help for name in _SHOWN_PARAMETERS},
 }
 PLAYER_ARGUMENTS = {
     'topic': "The bag's topic, if it has several candidates",

@@ -27,6 +27,10 @@ class Spec:
     fixed: bool
     tidy: Callable[[str, Any], Any] | None = None
 
+    @property
+    def help(self) -> str:
+        return self.description + (f' One of {", ".join(self.choices)}.' if self.choices else '')
+
     def check(self, name: str, value: Any) -> Any:
         """Return `value` in this parameter's type. Text is parsed, as the command line gives it."""
         if value is None:

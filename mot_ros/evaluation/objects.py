@@ -37,9 +37,8 @@ def read_worlds(path: Path) -> Worlds:
             passes[stamp] += stamp != previous
             places = [[*at, zlib.crc32(name.casefold().encode())] for _, name, at in rows]
             ids = np.array([str(row[0]) for row in rows], object)
-            worlds[stamp, passes[stamp]] = IdentifiedBoxes(
-                ids, np.array(places, float).reshape(len(ids), 4)
-            )
+            columns = np.array(places, float).reshape(len(ids), 4)
+            worlds[stamp, passes[stamp]] = IdentifiedBoxes(ids, columns)
             previous = stamp
     except (InputError, OSError):
         raise

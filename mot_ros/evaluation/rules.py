@@ -101,11 +101,10 @@ def _kitti(truth: Run, result: Run, frames: Frames, class_name: str) -> Counted:
         by_class[name] = []
         for in_truth, in_result in frames:
             found, names = _frame(result, in_result)
-            if named:
-                uses_kitti_names = result.labels is not None
-                found = found.where(
-                    names == name if uses_kitti_names else classes.stands_for(names, name)
-                )
+            if named and result.labels is not None:  # it has KITTI's own names
+                found = found.where(names == name)
+            elif named:
+                found = found.where(classes.stands_for(names, name))
             labels = truth.labels.get(in_truth or 0, kitti.NO_LABELS)
             by_class[name].append(kitti.apply_rules(labels, found, name))
     excused = 'other classes, truncated and hidden objects, DontCare regions and low boxes'
@@ -137,9 +136,8 @@ def _plain(truth: Run, result: Run, frames: Frames, class_name: str) -> Counted:
     if class_name and not true_names:
         raise InputError(f"'{truth.path}' has no classes; leave out --class")
     wanted = sorted(true_names | found_names) if not why_not else [ANY_CLASS]
-    by_class: dict[str, list[Pair]] = {
-        name: [] for name in ([class_name] if class_name else wanted)
-    }
+    wanted = [class_name] if class_name else wanted
+    by_class: dict[str, list[Pair]] = {name: [] for name in wanted}
     for in_truth, in_result in frames:
         (true, true_kinds), (found, kinds) = _frame(truth, in_truth), _frame(result, in_result)
         if truth.table:

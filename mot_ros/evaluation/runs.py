@@ -91,11 +91,8 @@ def _from_frames(path: Path, frames: Iterable[Frame]) -> Run:
     run = Run(path, {}, {})
     for frame in frames:
         assert frame.detections
-        ids, boxes, where = (
-            frame.detections.ids,
-            frame.detections.boxes,
-            f"'{path}' frame {frame.number}",
-        )
+        ids, boxes = frame.detections.ids, frame.detections.boxes
+        where = f"'{path}' frame {frame.number}"
         if frame.number in run.objects:
             raise InputError(f'{where} appears twice; give one run in a file')
         if '' in ids or len(set(ids)) < len(ids):
@@ -139,11 +136,7 @@ def align(truth: Run, result: Run, benchmark: str = 'auto', class_name: str = ''
 
 def _joined(parts: list[IdentifiedBoxes]) -> IdentifiedBoxes:
     filled = [part for part in parts if len(part.ids)] or [NOTHING]
-    return (
-        IdentifiedBoxes(*map(np.concatenate, zip(*filled, strict=True)))
-        if filled[1:]
-        else filled[0]
-    )
+    return IdentifiedBoxes(*map(np.concatenate, zip(*filled, strict=True)))
 
 
 def _box_count(frames: Iterable[IdentifiedBoxes]) -> int:
@@ -151,21 +144,18 @@ def _box_count(frames: Iterable[IdentifiedBoxes]) -> int:
 
 
 def _by_number(truth: Run, result: Run) -> Frames:
-    if (
-        truth.table
-        and result.table
-        and truth.table.counted_from_zero != result.table.counted_from_zero
-    ):
-        zero, one = (truth, result) if truth.table.counted_from_zero else (result, truth)
+    true, found = truth.table, result.table
+    if true and found and true.counted_from_zero != found.counted_from_zero:
+        zero, one = (truth, result) if true.counted_from_zero else (result, truth)
         log.warning(
             "'%s' has a frame 0, and is compared with frame 1 of '%s', which has none; "
             'if both count alike, add 1 to the frames of both',
             zero.path,
             one.path,
         )
-    if result.table and truth.table and truth.path.parent.name == 'gt':  # noqa: SIM102
-        if length := read_info(truth.path.absolute().parent.parent).length:
-            result.table.check_length(length)
+    sequence, is_in_sequence = truth.path.absolute().parent.parent, truth.path.parent.name == 'gt'
+    if true and found and is_in_sequence and (length := read_info(sequence).length):
+        found.check_length(length)
     return [(number, number) for number in sorted(truth.objects.keys() | result.objects.keys())]
 
 

@@ -57,9 +57,8 @@ class Network:
         self._float16, self._written = float16, path.stat().st_mtime_ns
         self._by_shape: dict[tuple[int, ...], Any] = {}
         self.provider: str = self._session.get_providers()[0]
-        self.precision = (
-            'int8' if is_quantized(path) else params.float_precision(self.provider, float16)
-        )
+        in_floats = params.float_precision(self.provider, float16)
+        self.precision = 'int8' if is_quantized(path) else in_floats
         # An accelerator compiles the network for each new shape of input, which can take minutes.
         # CUDA only plans its convolutions again, which matters if the shape changes often.
         self.wants_one_batch_size = not self.is_on_cpu
@@ -71,9 +70,8 @@ class Network:
         inputs.sort(key=_is_size_input)
         self.takes_size = len(inputs) == 2 and _is_size_input(inputs[1])
         shape = [size if isinstance(size, int) and size > 0 else None for size in inputs[0].shape]
-        self.channels_last = (
-            any_order and len(shape) == 4 and shape[3] in (1, 3) and shape[1] not in (1, 3)
-        )
+        ends_in_channels = len(shape) == 4 and shape[3] in (1, 3) and shape[1] not in (1, 3)
+        self.channels_last = any_order and ends_in_channels
         if self.channels_last:
             shape.insert(1, shape.pop())
         if len(inputs) != 1 + self.takes_size or len(shape) != 4 or shape[1] not in (1, 3, None):
@@ -115,9 +113,8 @@ class Network:
         """The network that this process already has for that file and device, or a new one."""
         key = path.resolve(), path.stat().st_mtime_ns, params.device_only(), float16
         with cls._opening:
-            network = cls._shared[key] = cls._shared.get(key) or cls(
-                path, params, name, float16=float16
-            )
+            network = cls._shared.get(key) or cls(path, params, name, float16=float16)
+            cls._shared[key] = network
         return network
 
     def compile_for(self, height: int, width: int) -> None:

@@ -32,10 +32,8 @@ class BagLocator:
             params = replace(LocatorParams.pick(given), range_from=choose_range(given))
             if params.range_from != 'ground' and not given.get(params.range_from):
                 raise InputError(f'range_from is {params.range_from}; give its topic')
-            self._locators[name], self._sensors[name] = (
-                FrameLocator(params),
-                RecordedSensors(bag, given),
-            )
+            self._locators[name] = FrameLocator(params)
+            self._sensors[name] = RecordedSensors(bag, given)
         frames = {entry.locator.params.target_frame for entry in self._locators.values()}
         if world and (len(frames) != 1 or '' in frames):
             raise InputError(
@@ -92,9 +90,8 @@ class BagLocator:
             self._note(name, found.failure)
             return placed
         self._used[name] += 1
-        return placed._replace(
-            object_ids=self._fuse(name, found, self._world) if self._world else {}
-        )
+        object_ids = self._fuse(name, found, self._world) if self._world else {}
+        return placed._replace(object_ids=object_ids)
 
     def _fuse(self, name: str, found: LocatedFrame, world: WorldTracker) -> dict[str, int]:
         """Returns each track's object."""

@@ -142,10 +142,10 @@ class Tracking:
             coarse_embeddings=bool(self._embedder and self._embedder.is_coarse),
             image_size=size,
             camera_motion=motion,
-            followed=self._followed(detections.header) if self.is_guided else None,
+            followed=self._boxes_by_flow(detections.header) if self.is_guided else None,
         )
 
-    def _followed(self, header: Header) -> dict[int, Array]:
+    def _boxes_by_flow(self, header: Header) -> dict[int, Array]:
         expected = self.live.expected(header)
         return dict(zip(map(int, expected.ids), expected.boxes.xyxy, strict=True))
 

@@ -24,7 +24,7 @@ Write = Callable[[Frame, BoxArray, BoxArray], object]  # a frame, its detections
 STANDARD_OUTPUT = Path('-')  # takes JSON Lines
 
 _TABLES = '.txt', '.csv'
-_TEXT_FORMATS = *_TABLES, '.jsonl'
+_ENDINGS = *_TABLES, '.jsonl', *VIDEO_CODECS, *filter(None, STORAGES)
 
 
 def is_video(path: Path) -> bool:
@@ -40,18 +40,14 @@ def names_bag(path: Path) -> bool:
 
 
 def has_format(path: Path) -> bool:
-    if path == STANDARD_OUTPUT:
-        return True
-    return bool(path.suffix) and (
-        is_video(path) or names_bag(path) or path.suffix.lower() in _TEXT_FORMATS
-    )
+    return path == STANDARD_OUTPUT or path.suffix.lower() in _ENDINGS
 
 
 def check_output(path: Path, inputs: list[Path]) -> None:
     if path == STANDARD_OUTPUT:
         return
     if path.suffix and not has_format(path):
-        endings = ', '.join([*_TEXT_FORMATS, *VIDEO_CODECS, *filter(None, STORAGES)])
+        endings = ', '.join(_ENDINGS)
         raise InputError(f"'{path}' has no known ending; use {endings}, or none for a bag folder")
     if path.exists() and any(file.exists() and path.samefile(file) for file in inputs):
         raise InputError(f"'{path}' is an input, and would be overwritten; choose another name")

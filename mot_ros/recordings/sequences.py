@@ -47,9 +47,8 @@ def is_sequence(path: Path) -> bool:
 
 
 def sequences_in(folder: Path) -> list[Path]:
-    return (
-        sorted(filter(is_sequence, folder.iterdir()), key=natural_order) if folder.is_dir() else []
-    )
+    entries = folder.iterdir() if folder.is_dir() else ()
+    return sorted(filter(is_sequence, entries), key=natural_order)
 
 
 def read_info(folder: Path) -> SequenceInfo:

@@ -140,15 +140,15 @@ def run(options: argparse.Namespace) -> int:
         topics = options.topic, options.image_topic
         opened = open_input(path, reading, *topics, keep_going=job.keep_going, sensors=sensors)
         with opened as (recording, bag):
-            into_folder = not is_url(str(path)) and sequences.is_sequence(Path(path))
-            paths = [
-                out / f'{recording.name}.txt'
-                if into_folder and not outputs.has_format(out)
-                else out
-                for out in options.output
-            ]
-            job.track(recording, bag, list({out.resolve(): out for out in paths}.values()))
+            job.track(recording, bag, _output_paths(path, recording, options.output))
     return 0
+
+
+def _output_paths(source: Path | str, recording: Recording, given: list[Path]) -> list[Path]:
+    """Each once. For a sequence, an output without an ending is a folder that gets SEQ.txt."""
+    if not is_url(str(source)) and sequences.is_sequence(Path(source)):
+        given = [out if outputs.has_format(out) else out / f'{recording.name}.txt' for out in given]
+    return list({out.resolve(): out for out in given}.values())
 
 
 class _Job:

@@ -39,12 +39,10 @@ class FrameLoop:
                 frame, detections, tracks = stack(frame)
                 if place:
                     # As the locator is fed: `tracks`, or with a delay the valid `live_tracks`.
-                    answers = (
-                        [Answer(detections, tracks)] if frame.answers is None else frame.answers
-                    )
+                    own = [Answer(detections, tracks)]
+                    answers = own if frame.answers is None else frame.answers
                     if options.delay is not None:
-                        is_valid = stack.tracking.live.is_current(frame.header)
-                        answers = [Answer(detections, tracks)] * is_valid
+                        answers = own if stack.tracking.live.is_current(frame.header) else []
                     frame = place(frame, answers)
                 write(frame, detections, tracks)
                 count, ids = count + 1, max([ids, *map(int, tracks.ids)])

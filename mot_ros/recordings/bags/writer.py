@@ -68,18 +68,16 @@ class BagFile:
         self._copies: dict[str, Connection] = {}
         self._input: Iterator[Message] = iter(())
         if source:
-            self._copies = {
-                t: c for t, old in source.topics.items() if (c := self._copy_topic(old))
-            }
+            copies = {topic: self._copy_topic(old) for topic, old in source.topics.items()}
+            self._copies = {topic: copy for topic, copy in copies.items() if copy}
             self._input = source.messages(self._copies)
         self._next = next(self._input, None)
         self._image = self._add('/image', message_types.IMAGE) if keep_images else None
         # Beside the input's own tf, a camera would get a second parent.
         has_tf = any(copy.msgtype in message_types.TRANSFORMS for copy in self._copies.values())
         self._world = world_topics.WorldTopics(with_tf=not has_tf)
-        taken = self._copies.keys() & {
-            f'/{name}'.rstrip('/') + t for name in ('', *cameras) for t in _RESULTS
-        }
+        namespaces = [f'/{name}'.rstrip('/') for name in ('', *cameras)]
+        taken = self._copies.keys() & {space + topic for space in namespaces for topic in _RESULTS}
         self._prefix, self._results = '', dict[str, Connection]()
         while any(self._prefix + topic in self._copies for topic in taken):
             self._prefix += '/new'
@@ -99,10 +97,8 @@ class BagFile:
                     self._put(f'{frame.camera}/{topic}', type_of(shape), data, frame.time)
         if frame.answers is not None:
             self._put_boxes(frame, 'live_tracks', tracks)
-        annotations = encode_annotations(tracks)
-        self._put(
-            f'{frame.camera}/{_ANNOTATIONS}', message_types.ANNOTATIONS, annotations, frame.time
-        )
+        topic = f'{frame.camera}/{_ANNOTATIONS}'
+        self._put(topic, message_types.ANNOTATIONS, encode_annotations(tracks), frame.time)
         for message in self._world.messages(frame):
             self._put(*message, frame.time)
 
@@ -152,7 +148,6 @@ class BagFile:
     def _copy_until(self, end: int) -> None:
         while self._next and self._next[1] <= end:
             connection, time, data = self._next
-            self._writer.write(
-                self._copies[connection.topic], time, message_types.to_cdr(connection, data)
-            )
+            data = message_types.to_cdr(connection, data)
+            self._writer.write(self._copies[connection.topic], time, data)
             self._next = next(self._input, None)

@@ -149,7 +149,8 @@ def _network_captures(av: Any, url: str, levels: Levels) -> _Captures:
         for packet in container.demux(stream):
             with suppress(av.error.FFmpegError):  # the next key frame mends it
                 for frame in packet.decode():
-                    yield frame.time if has_times else None, partial(reader.upright, frame, levels)
+                    image = partial(reader.upright_bgr, frame, levels)
+                    yield frame.time if has_times else None, image
             check_video_size(stream.codec_context)
 
 

@@ -56,17 +56,14 @@ def open_video(source: str, name: str, open_container: Callable[[], Any] | None 
     def read() -> Timed:
         done, period, seconds = 0, 1 / (fps or DEFAULT_FPS), 0.0
         keep_size = SteadySize()
-        for seconds, image in _with_rising_times(
-            video.read() if open_container else _prefetched(video.read()), period
-        ):
+        images = video.read() if open_container else _prefetched(video.read())
+        for seconds, image in _with_rising_times(images, period):
             done += 1
             yield seconds, keep_size(image)
         if not done:
             raise InputError(f"'{name}' has no readable frame; check or convert it")
-        if (
-            done < _COMPLETE_SHARE * (video.length or 0)
-            and seconds + period < _COMPLETE_SHARE * video.seconds
-        ):
+        lacks_frames = done < _COMPLETE_SHARE * (video.length or 0)
+        if lacks_frames and seconds + period < _COMPLETE_SHARE * video.seconds:
             log.warning("'%s' ends after %d of its %d frames", name, done, video.length)
 
     return video._replace(read=read, fps=fps)
@@ -116,12 +113,12 @@ def _through_pyav(av: Any, open_container: Callable[[], Any], name: str) -> Vide
                 # AVI has a slot for each frame, in the order of decoding, and no other times.
                 in_slots = container.format.name == 'avi' and frame.dts is not None
                 seconds = float(frame.dts * frame.time_base) if in_slots else frame.time
-                yield seconds, upright(frame, levels)
+                yield seconds, upright_bgr(frame, levels)
 
     with opened() as container:
         stream = video_stream(container, name)
         length, seconds = _extent(container, stream)
-        fps = frame_rate(stream)
+        fps = float(stream.guessed_rate or stream.average_rate or 0) or None
         return Video(read, length or None, fps, seconds, _pixel_aspect(av, container, name))
 
 
@@ -143,11 +140,7 @@ def video_stream(container: Any, name: str) -> Any:
     return stream
 
 
-def frame_rate(stream: Any) -> float | None:
-    return float(stream.guessed_rate or stream.average_rate or 0) or None
-
-
-def upright(frame: Any, levels: Levels) -> Array:
+def upright_bgr(frame: Any, levels: Levels) -> Array:
     if frame.format.name.startswith(('gray10', 'gray12', 'gray14', 'gray16')):
         image = cv2.cvtColor(levels(frame.to_ndarray(format='gray16le')), cv2.COLOR_GRAY2BGR)
     else:

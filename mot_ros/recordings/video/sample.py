@@ -26,9 +26,8 @@ def _from_apt() -> bytes:
             try:
                 with tarfile.open(fileobj=dpkg.stdout, mode='r|') as archive:
                     for member in archive:
-                        if member.name.endswith('/vtest.avi') and (
-                            file := archive.extractfile(member)
-                        ):
+                        is_video = member.name.endswith('/vtest.avi')
+                        if is_video and (file := archive.extractfile(member)):
                             return file.read()
             except tarfile.TarError as error:
                 raise OSError(f'opencv-doc is damaged: {error}') from None

@@ -24,12 +24,7 @@ from mot_ros.vision.detection.layouts import Candidates, Output
 from mot_ros.vision.detection.params import MAX_INPUT_SIZE, DetectorParams
 from mot_ros.vision.detection.plausibility import implausible_boxes, implausible_scores
 from mot_ros.vision.detection.preprocess import Fitting
-from mot_ros.vision.detection.rotation import (
-    turn,
-    turn_back,
-    turn_back_affine,
-    turned_size,
-)
+from mot_ros.vision.detection.rotation import turn, turn_back, turn_back_affine, turned_size
 from mot_ros.vision.detection.selection import Selection
 from mot_ros.vision.detection.shapes import place_oriented, read_keypoints, read_masks, shapes_in
 from mot_ros.vision.detection.suppression import suppress, suppress_oriented
@@ -200,9 +195,8 @@ class Detector:
     def _check_plausible(self, found: Candidates, output: Output) -> None:
         """A model with built-in NMS gives no boxes for a blank image, so each frame is checked."""
         boxes = found.xyxy[found.scores > 0]
-        if symptom := implausible_scores(found.scores) or implausible_boxes(
-            boxes, output.input_size
-        ):
+        symptom = implausible_scores(found.scores) or implausible_boxes(boxes, output.input_size)
+        if symptom:
             subject = f"model '{self.network.name}' has output {(1, *output.table.shape)}"
             raise misread(subject, self.model_format, symptom)
 

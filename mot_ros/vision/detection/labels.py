@@ -10,8 +10,8 @@ from mot_ros.core.errors import InputError, unknown
 from mot_ros.core.files import read_lines, read_yaml
 
 _UNUSED_COCO_IDS = (0, 12, 26, 29, 30, 45, 66, 68, 69, 71, 83)
-_COCO_CLASSES = 80
-COCO_IDS = _COCO_CLASSES + len(_UNUSED_COCO_IDS)
+COCO_CLASSES = 80
+COCO_IDS = COCO_CLASSES + len(_UNUSED_COCO_IDS)
 # Other words for COCO's classes, which a search for similar spellings would not find.
 _SYNONYMS = {
     'person': 'people human humans pedestrian pedestrians man men woman women child children',
@@ -42,9 +42,9 @@ def find_labels(
         labels = _read(Path(file).expanduser())
     elif not labels:
         labels = _read(Path(__file__).with_name('coco.txt'))
-        if class_count not in (_COCO_CLASSES, COCO_IDS):
+        if class_count not in (COCO_CLASSES, COCO_IDS):
             return [str(index) for index in range(class_count)]
-    if (len(labels), class_count) == (_COCO_CLASSES, COCO_IDS):
+    if (len(labels), class_count) == (COCO_CLASSES, COCO_IDS):
         for index in _UNUSED_COCO_IDS:
             labels.insert(index, str(index))
     if spare_column and labels and len(labels) == class_count - 1:
@@ -106,7 +106,7 @@ def _without_numbers(lines: list[str]) -> list[str]:
     if not lines or len(names) < len(lines) or numbers[0] > 1:
         return lines
     has_gaps = numbers[-1] - numbers[0] >= len(lines)
-    if has_gaps and len(lines) != _COCO_CLASSES:  # COCO's own numbers have gaps
+    if has_gaps and len(lines) != COCO_CLASSES:  # COCO's own numbers have gaps
         return lines
     return [by_number[number] for number in numbers]
 

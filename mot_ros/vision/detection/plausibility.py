@@ -27,9 +27,8 @@ def implausible_scores(scores: Array) -> str:
 def implausible_proposals(xyxy: Array, input_size: tuple[int, int]) -> str:
     """Checks all the boxes of an image, however low they score."""
     reach = xyxy.max(axis=1)
-    if np.count_nonzero(reach > 1e-6) >= _ENOUGH_PROPOSALS and reach.max() < _CORNER * min(
-        input_size
-    ):
+    are_enough = np.count_nonzero(reach > 1e-6) >= _ENOUGH_PROPOSALS
+    if are_enough and reach.max() < _CORNER * min(input_size):
         return 'all its boxes would lie in one corner'
     return ''
 
