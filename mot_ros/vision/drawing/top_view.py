@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mot_ros.core.geometry import Pose
 from mot_ros.core.objects import MOVING, REMEMBERED, Objects
@@ -19,6 +20,7 @@ _GRID_LINES = 20  # at most
 _TEXT_HEIGHT = 14  # pixels high
 _FADED = 130, 130, 130  # what is remembered
 _TRAIL = 3.0  # seconds
+_WEDGE = np.array([[1, 0.6], [0, 0], [1, -0.6]]) / 25  # ahead and left, as shares of the picture
 
 
 class TopView:
@@ -27,7 +29,7 @@ class TopView:
     def __init__(self, side: int) -> None:
         self.side = side
         self._bounds = np.array([[np.inf] * 2, [-np.inf] * 2])
-        self._history: deque[tuple[float, dict[int, complex]]] = deque(maxlen=1000)
+        self._history: deque[tuple[float, dict[int, Array]]] = deque(maxlen=1000)
 
     def __call__(self, objects: Objects, cameras: Iterable[Pose]) -> Array:
         cameras = list(cameras)
@@ -35,33 +37,21 @@ class TopView:
         image = np.full((self.side, self.side, 3), _BACKGROUND, np.uint8)
         self._draw_grid(image)
         for pose in cameras:
-            ahead = np.exp(1j * np.arctan2(*pose.rotation[1::-1, 2])) * self._span / 25
-            wedge = complex(*pose.translation[:2]) + ahead * np.array([1 + 0.6j, 0, 1 - 0.6j])
-            cv2.polylines(image, [self._pixels(wedge)], True, _FOREGROUND, 1, cv2.LINE_AA)
-        centres, velocities = (
-            objects.positions[:, :2] @ [1, 1j],
-            objects.velocities[:, :2] @ [1, 1j],
-        )
-        self._history.append((objects.stamp, dict(zip(objects.ids.tolist(), centres, strict=True))))
+            self._draw_camera(image, pose)
+        centres, outlines = objects.positions[:, :2], objects.corners()[:, [0, 1, 2, 3, 0]]
+        places = dict(zip(objects.ids.tolist(), centres.copy(), strict=True))
+        self._history.append((objects.stamp, places))
         recent = [at for stamp, at in self._history if 0 <= objects.stamp - stamp < _TRAIL]
-        outlines = objects.corners()[:, [0, 1, 2, 3, 0]] @ [1, 1j]
         for row in np.argsort(objects.states != REMEMBERED):
-            number, state = int(objects.ids[row]), objects.states[row]
-            bgr = (
-                np.array(_FADED)
-                if state == REMEMBERED
-                else 255 * np.array(colour(str(number))[::-1])
-            )
-            lines = [outlines[row]]
+            number, state, centre = int(objects.ids[row]), objects.states[row], centres[row]
+            own = [255 * value for value in colour(str(number))[::-1]]
+            bgr, lines = _FADED if state == REMEMBERED else own, [self._pixels(outlines[row])]
             if state == MOVING:
-                lines.append(np.array([at[number] for at in recent if number in at]))
-                arrow = self._pixels(centres[row] + np.array([0, velocities[row]])).tolist()
-                cv2.arrowedLine(image, *arrow, bgr.tolist(), 2, cv2.LINE_AA)
-            cv2.polylines(
-                image, list(map(self._pixels, lines)), False, bgr.tolist(), 1, cv2.LINE_AA
-            )
-            x, y = self._pixels(centres[row : row + 1])[0] + 4
-            _write(image, f'{objects.class_ids[row]!s:.30} {number}', x, y, bgr)
+                lines.append(self._pixels([at[number] for at in recent if number in at]))
+                arrow = self._pixels([centre, centre + objects.velocities[row, :2]]).tolist()
+                cv2.arrowedLine(image, *arrow, bgr, 2, cv2.LINE_AA)
+            cv2.polylines(image, lines, False, bgr, 1, cv2.LINE_AA)
+            _write(image, f'{objects.class_ids[row]!s:.30} {number}', self._pixels(centre) + 4, bgr)
         return image
 
     def _fit(self, points: Array) -> None:
@@ -69,26 +59,32 @@ class TopView:
         if len(both):
             self._bounds = np.array([both.min(axis=0), both.max(axis=0)])
         low, high = self._bounds if len(both) else np.zeros((2, 2))
-        self._middle = complex(*(low + high) / 2)
+        self._middle = (low + high) / 2
         self._span = max(_MARGIN * float((high - low).max()), _MIN_SPAN)
 
-    def _pixels(self, points: Array) -> Array:
-        shares = (points - self._middle) / self._span
-        pixels = self.side * np.column_stack([0.5 + shares.real, 0.5 - shares.imag])
-        return pixels.clip(-self.side, 2 * self.side).round().astype(np.int32)
+    def _pixels(self, points: ArrayLike) -> Array:
+        pixels = self.side * (0.5 + (points - self._middle) / self._span * (1, -1))
+        return pixels.clip(-self.side, 2 * self.side).round().astype(np.int32, order='C')
+
+    def _draw_camera(self, image: Array, pose: Pose) -> None:
+        """A wedge that opens the way it looks."""
+        yaw = np.arctan2(pose.rotation[1, 2], pose.rotation[0, 2])
+        ahead_and_left = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
+        wedge = pose.translation[:2] + self._span * _WEDGE @ ahead_and_left
+        cv2.polylines(image, [self._pixels(wedge)], True, _FOREGROUND, 1, cv2.LINE_AA)
 
     def _draw_grid(self, image: Array) -> None:
         step = 10 ** np.ceil(np.log10(self._span / _GRID_LINES))
-        crossings = np.round(self._middle / step) + (1 + 1j) * np.arange(-_GRID_LINES, _GRID_LINES)
+        crossings = np.round(self._middle / step) + np.arange(-_GRID_LINES, _GRID_LINES)[:, None]
         for x, y in self._pixels(crossings * step).tolist():
             cv2.line(image, (x, 0), (x, self.side), _GRID)
             cv2.line(image, (0, y), (self.side, y), _GRID)
-        _write(image, f'grid {step:g} m', 4, self.side - _TEXT_HEIGHT - 4, np.array(_FOREGROUND))
+        _write(image, f'grid {step:g} m', (4, self.side - _TEXT_HEIGHT - 4), _FOREGROUND)
 
 
-def _write(image: Array, text: str, x: int, y: int, bgr: Array) -> None:
+def _write(image: Array, text: str, corner: ArrayLike, bgr: ArrayLike) -> None:
     cover = ink(text, _TEXT_HEIGHT)[:, -image.shape[1] :, None] / 255
-    x, y = max(min(x, image.shape[1] - cover.shape[1]), 0), max(y, 0)
+    x, y = max(min(corner[0], image.shape[1] - cover.shape[1]), 0), max(corner[1], 0)
     window = image[y : y + len(cover), x : x + cover.shape[1]]
     cover = cover[: len(window)]
     window[:] = window * (1 - cover) + bgr * cover
