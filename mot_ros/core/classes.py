@@ -1,7 +1,5 @@
 """What a class's name tells about an object. The names are those that detectors use."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Parameters as dataclass fields. ROS declarations, `--set`, YAML and docs all derive from them."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import os

@@ -1,7 +1,5 @@
 """Chooses a benchmark's rules, and by them the boxes that count, class by class."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path

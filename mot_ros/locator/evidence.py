@@ -1,7 +1,5 @@
 """What one picture measures of each box: its readings, or where it meets the floor."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The floor that each object takes up: its outline for obstacles, and its oriented box."""
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 

@@ -1,7 +1,5 @@
 """One frame's way from tracks to metres. The node and `track` both go through here."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np

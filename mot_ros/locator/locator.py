@@ -1,7 +1,5 @@
 """Gives tracks a position, velocity and size in metres."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """From boxes and their distances to places, sizes and uncertainties in metres."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Puts boxes in their places: as measured, as guessed, or where they were seen better before."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the locator remembers of each track: a Kalman filter in metres, and its size."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mot_ros.core import kalman_3d

@@ -1,7 +1,5 @@
 """Detector, tracker, locator and world behind one call, for programs that have no ROS."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
 from os import PathLike
 from typing import Any, NamedTuple

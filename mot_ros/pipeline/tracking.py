@@ -1,7 +1,5 @@
 """A frame's way from image to tracks. Nodes and commands run these same objects."""
 
-from __future__ import annotations
-
 import itertools
 import logging
 import threading

@@ -1,7 +1,5 @@
 """What the world knows of each source: its pace, its noise, its scores and its tracks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A tree of frames over time, as tf2 keeps one, for bags and for nodes that have no tf2_ros."""
 
-from __future__ import annotations
-
 import bisect
 import math
 import threading

@@ -1,7 +1,5 @@
 """The families of ONNX detectors: how to recognise each, feed it and read its output."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
