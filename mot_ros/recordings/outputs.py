@@ -86,7 +86,7 @@ def open_outputs(
     with ExitStack() as placing, ExitStack() as on_failure:
         for path in paths:
             if path == STANDARD_OUTPUT:
-                sinks[path] = _Printed()
+                sinks[path] = _StdoutSink()
                 continue
             partials[path] = partial = placing.enter_context(written_whole(path))
             with writing(path):
@@ -117,7 +117,7 @@ def _open_sink(
         return BagFile(
             path, source if keep_input else None, keep_input and not source, recording.cameras
         )
-    return _Drawn(path, recording) if is_video(path) else _Text(path, header)
+    return _VideoSink(path, recording) if is_video(path) else _TextSink(path, header)
 
 
 def _abort(sink: _Sink) -> None:
@@ -125,7 +125,7 @@ def _abort(sink: _Sink) -> None:
         sink.abort()
 
 
-class _Text:
+class _TextSink:
     def __init__(self, path: Path, header: bool) -> None:
         self._is_table, self._header = is_table(path), header
         self._file = open(path, 'w', encoding='utf-8')  # noqa: SIM115
@@ -140,7 +140,7 @@ class _Text:
             self._file.write(jsonl.format_frame(frame.number, tracks, frame.placed))
 
 
-class _Printed:
+class _StdoutSink:
     def write(self, frame: Frame, detections: BoxArray, tracks: BoxArray) -> None:
         sys.stdout.buffer.write(jsonl.format_frame(frame.number, tracks, frame.placed).encode())
         sys.stdout.buffer.flush()
@@ -151,7 +151,7 @@ class _Printed:
     abort = close
 
 
-class _Drawn:
+class _VideoSink:
     def __init__(self, path: Path, recording: Recording) -> None:
         self._video, self._paint = VideoFile(path, recording.fps), Painter()
         self._stretch = max(recording.pixel_aspect, 1), max(1 / recording.pixel_aspect, 1)

@@ -99,7 +99,7 @@ def open_recording(path: Path, options: Options) -> Recording:
     if not images and not detections:
         raise InputError(f"'{path}' holds no images, video, bag or det/det.txt; {_hint(path)}")
     times = read_times(path / 'times.txt') if (path / 'times.txt').is_file() else None
-    source = _Source(path, options, info, images, detections, times)
+    source = _NumberedFrames(path, options, info, images, detections, times)
     files += (images.files if images else []) + ([detections] if detections else [])
     return source.recording(path.resolve().name if path.is_dir() else path.stem, files)
 
@@ -113,11 +113,11 @@ def _hint(folder: Path) -> str:
 
 
 def open_pictures(name: str, images: pictures.Pictures, options: Options) -> Recording:
-    source = _Source(name, options, SequenceInfo(), images, options.detections, None)
+    source = _NumberedFrames(name, options, SequenceInfo(), images, options.detections, None)
     return source.recording(name, [options.detections] if options.detections else [])
 
 
-class _Source:
+class _NumberedFrames:
     """Lines up images, boxes and times by their frame numbers."""
 
     def __init__(

@@ -51,7 +51,7 @@ def track_cameras(options: argparse.Namespace, values: dict[str, Any]) -> None:
 
     with Bag(Path(options.input)) as bag:
         world = WorldParams.pick(next(iter(settings.values()))) if is_fused else None
-        place = BagLocator(bag, located, world)
+        locator = BagLocator(bag, located, world)
         cameras = {
             name: _open(bag, name, own, detectors, options) for name, own in settings.items()
         }
@@ -61,7 +61,7 @@ def track_cameras(options: argparse.Namespace, values: dict[str, Any]) -> None:
         if is_drawn and not is_fused:
             raise InputError('a video of several cameras shows their world; add --world')
         stacks = {name: camera.stack for name, camera in cameras.items()}
-        FrameLoop(whole, bag, stacks, place).run(whole.frames(True), options.output, options)
+        FrameLoop(whole, bag, stacks, locator).run(whole.frames(True), options.output, options)
 
 
 def _check(options: argparse.Namespace) -> None:

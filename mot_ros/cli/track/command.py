@@ -165,7 +165,7 @@ class _Job:
         self._check(recording, paths)
         recording = with_classes(recording, given_classes(self.options))
         keep_input = self.options.keep_input
-        place = metres.placing(self.options, self.values, bag, recording.topic)
+        locator = metres.open_locator(self.options, self.values, bag, recording.topic)
         detector = None if recording.has_detections else self.detector()
         stack = OfflineStack(self.values, detector, self.options.delay)
         if stack.needs_images and not recording.has_images:
@@ -177,7 +177,7 @@ class _Job:
         if recording.live:  # it cannot be run again, so a signal ends it and keeps the result
             for number in ending_signals():
                 signal.signal(number, self._stop)
-        loop = FrameLoop(recording, bag, {'': stack}, place, self.keep_going)
+        loop = FrameLoop(recording, bag, {'': stack}, locator, self.keep_going)
         loop.run(recording.frames(with_images), paths, self.options)
 
     def _stop(self, *_: object) -> None:

@@ -21,11 +21,11 @@ class FrameLoop:
     recording: Recording
     bag: Bag | None
     stacks: Mapping[str, OfflineStack]  # by the camera's name; a lone camera has none
-    place: BagLocator | None
+    locator: BagLocator | None
     keep_going: Callable[[], bool] = lambda: True
 
     def run(self, frames: Iterable[Frame], paths: list[Path], options: argparse.Namespace) -> None:
-        recording, place = self.recording, self.place
+        recording, locator = self.recording, self.locator
         limit, count, ids = options.max_frames or None, 0, 0
         total = min(filter(None, [limit, recording.length]), default=None)
         if options.header and not any(map(outputs.is_table, paths)):
@@ -37,18 +37,18 @@ class FrameLoop:
             for frame in progress(itertools.islice(frames, limit), recording.name, total):
                 stack = self.stacks[frame.camera]
                 frame, detections, tracks = stack(frame)
-                if place:
+                if locator:
                     # As the locator is fed: `tracks`, or with a delay the valid `live_tracks`.
                     own = [Answer(detections, tracks)]
                     answers = own if frame.answers is None else frame.answers
                     if options.delay is not None:
                         answers = own if stack.tracking.live.is_current(frame.header) else []
-                    frame = place(frame, answers)
+                    frame = locator(frame, answers)
                 write(frame, detections, tracks)
                 count, ids = count + 1, max([ids, *map(int, tracks.ids)])
             if not count and not self.keep_going():
                 raise KeyboardInterrupt
-            objects = place.finish() if place else ''
+            objects = locator.finish() if locator else ''
         found = f' of {len(recording.cameras)} cameras' if recording.cameras else f', {ids} IDs'
         print(
             f'{recording.name}: {count} frames{found}{objects} -> {", ".join(map(str, paths))}',

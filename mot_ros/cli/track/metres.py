@@ -38,7 +38,7 @@ def topics(options: argparse.Namespace) -> dict[str, str]:
     return {name: topic for name in TOPICS if (topic := getattr(options, name))}
 
 
-def placing(
+def open_locator(
     options: argparse.Namespace, values: dict[str, Any], bag: Bag | None, camera: str
 ) -> BagLocator | None:
     """For the camera with this topic, if the command line asks for metres."""

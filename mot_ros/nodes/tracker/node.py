@@ -68,7 +68,7 @@ class TrackerNode(TrackingNode):
     def connect(self) -> None:
         self.work_on('detections', BOXES, queue=BURST)
         self._shapes = ShapeInputs(self, 'detections', is_wanted=self.track_shapes.is_wanted)
-        self.poll(lambda: self.track_shapes.offer(self._shapes.on_offer()))
+        self.poll(lambda: self.track_shapes.offer(self._shapes.available()))
         self._images = None
         self.live_output.start()
         if self.tracking.params.needs_images:

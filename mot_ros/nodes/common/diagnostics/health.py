@@ -15,7 +15,7 @@ class Health:
     def __init__(self) -> None:
         self.received = self.processed = self.dropped = self.rejected = 0
         self.lost = self.lost_packets = 0  # on the way here
-        self.losing = ThrottledWarning(interval=30.0)
+        self.warn_of_loss = ThrottledWarning(interval=30.0)
         self.degraded = ThrottledWarning()  # work goes on, but without something that it needs
         self._rejection = ThrottledWarning()
         self._recent: deque[tuple[float, float]] = deque(maxlen=500)
@@ -47,7 +47,8 @@ class Health:
             'lost_packets': self.lost_packets,
             **details,
         }
-        problem = problem or self._rejection.recent or self.losing.recent or self.degraded.recent
+        warnings = self._rejection, self.warn_of_loss, self.degraded
+        problem = problem or next((warning.recent for warning in warnings if warning.recent), '')
         return DiagnosticStatus(
             level=DiagnosticStatus.WARN if problem else DiagnosticStatus.OK,
             name=name,

@@ -52,9 +52,9 @@ class InputMonitor:
             at_risk = (lost or overflowing) and entry.expects_raw_images
             if at_risk and self._is_silent(entry):
                 problem = entry.explain_total_loss()
-                health.losing(problem)
+                health.warn_of_loss(problem)
             elif lost or (at_risk and entry.is_best_effort):
-                health.losing(entry.explain_loss())
+                health.warn_of_loss(entry.explain_loss())
         return problem
 
     def check_silence(self) -> str:

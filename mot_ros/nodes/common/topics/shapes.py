@@ -61,7 +61,7 @@ class ShapeInputs:
             for shape in SHAPE_MESSAGES
         }
 
-    def on_offer(self) -> list[str]:
+    def available(self) -> list[str]:
         """The shapes whose topics have a publisher."""
         return [shape for shape, entry in self._inputs.items() if entry.input.publishers()]
 
