@@ -61,7 +61,8 @@ def _create_nodes(name: str) -> list[Any]:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     plans = read_plans(sys.argv) if name == 'container' else [(name, {})]
     send_logs_to_ros()
-    with room_for_images():
+    own_arguments = [word for _, options in plans for word in options.get('cli_args', ())]
+    with room_for_images([*sys.argv, *own_arguments]):
         return [NodeThread(kind, options) for kind, options in plans]
 
 

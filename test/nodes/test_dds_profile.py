@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -40,6 +41,19 @@ for number in map(int, sys.stdin):
     image.header.stamp.sec = abs(number)
     publisher.publish(image)
     print('sent', number, flush=True)
+"""
+TF_LISTENER = """
+import os, rclpy, sys
+from mot_ros.nodes.common.internals.middleware import room_for_images
+from mot_ros.nodes.common.tf.transforms import Transforms
+rclpy.init()
+with room_for_images(sys.argv):
+    node = rclpy.create_node('listener')
+(transforms := Transforms(node)).listen()
+while not transforms.parent('camera'):
+    rclpy.spin_once(node, timeout_sec=0.1)
+print('under', transforms.parent('camera'), flush=True)
+os._exit(0)
 """
 SMALL_BUFFER_FAST_DDS = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors><transport_descriptor>
@@ -234,7 +248,9 @@ def test_images_that_dds_loses_without_a_word_are_counted(ros):
         entry.close()
 
 
-def test_a_node_without_the_publishers_shared_memory_names_that(ros):
+@pytest.fixture
+def container():
+    """What starts a command with a /dev/shm of its own, and without CAP_NET_ADMIN."""
     script = 'mount -t tmpfs shm /dev/shm && exec setpriv --bounding-set -net_admin "$@"'
     container = ['unshare', '--mount', 'sh', '-c', script, 'sh']
     if (
@@ -243,12 +259,42 @@ def test_a_node_without_the_publishers_shared_memory_names_that(ros):
         or subprocess.run([*container, 'true']).returncode
     ):
         pytest.skip('needs Fast DDS, and the right to make a mount namespace')
+    return container
+
+
+def test_tf_does_not_come_through_the_shared_memory_that_raw_images_overwrite(ros, container):
+    from geometry_msgs.msg import TransformStamped
+    from tf2_msgs.msg import TFMessage
+
+    if not middleware._is_ours_to_configure():
+        pytest.skip('needs DDS on its defaults')
+    tf, link = ros.publisher('tf', TFMessage), TransformStamped(child_frame_id='camera')
+    link.header.frame_id, link.header.stamp.sec = 'odom', 1
+    arguments = ['--ros-args', '-r', f'__ns:={ros.namespace}/front']
+    listener = ros.run([*container, sys.executable, '-c', TF_LISTENER, *arguments])
+    ros.wait(lambda: 'under odom' in listener.log, lambda: tf.publish(TFMessage(transforms=[link])))
+    assert listener.wait() == 0
+
+
+def test_a_node_without_the_publishers_shared_memory_names_that(ros, container):
     source, tracks = ros.publisher('detections'), ros.collect('tracks')
     command = node_command('tracker', ros.namespace, ros.folder, stale_timeout=2)
     node = ros.run([*container, *command])
+    ros.wait(source.get_subscription_count)
     # Where it may have large sockets, the node asks for UDP, and so gets its messages.
     ros.wait(lambda: tracks or '--ipc=host' in node.log, lambda: source.publish(detections([], 1)))
     assert tracks or 'is silent' not in node.log
+
+
+def test_a_nameless_publisher_is_unreachable_only_after_discovery_has_had_its_time(monkeypatch):
+    monkeypatch.setattr(middleware, '_nameless_since', since := {})
+    publisher = SimpleNamespace(node_name='_NODE_NAME_UNKNOWN_', endpoint_gid=[7] * 16)
+    assert not middleware.is_unreachable(publisher)
+    since[middleware.process_of(publisher)] -= 60
+    assert middleware.is_unreachable(publisher)
+    for name in ('camera', '_NODE_NAME_UNKNOWN_'):  # it is discovered, and later leaves
+        publisher.node_name = name
+        assert not middleware.is_unreachable(publisher)
 
 
 def test_frames_from_before_the_node_started_are_not_lost(ros, colour_model):

@@ -5,12 +5,13 @@ finds DDS's sockets among the process's own, and asks the kernel.
 """
 
 import os
+import re
 import socket
 import struct
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -35,33 +36,36 @@ _FAST_VARIABLES = (
     'ROS2_EASY_MODE',
     'ROS_DISCOVERY_SERVER',
 )
-# It says only where messages are to be sent. Transports and discovery stay as ROS sets them.
-_RECEIVE_BY_UDP = b"""<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
-  <participant profile_name="mot_ros" is_default_profile="true"><rtps>
-    <defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>
-  </rtps></participant>
-</profiles>"""
+_PROFILES = '<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">{}</profiles>'
+# These say only where messages are to be sent. Transports and discovery stay as ROS sets them.
+_ALL_BY_UDP = """<participant profile_name="mot_ros" is_default_profile="true"><rtps>
+  <defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>
+</rtps></participant>"""
+_TOPIC_BY_UDP = """<data_reader profile_name="{}">
+  <unicastLocatorList><locator><udpv4/></locator></unicastLocatorList>
+</data_reader>"""
 
 UNREACHABLE = (
     "its publisher is discovered, but nothing from that process arrives, not even the node's name. "
     'If either runs in a container, they lack a common /dev/shm: start it with --ipc=host. '
     'Between hosts, check the firewall'
 )
-_DISCOVERY_TIME = 7.0  # seconds; an announcement that was missed is repeated every 3
+_DISCOVERY_TIME = 5.0  # seconds; an announcement that was missed is repeated every 3
 _nameless_since: dict[bytes, float] = {}  # by process
 
 
 @contextmanager
-def room_for_images() -> Iterator[None]:
+def room_for_images(ros_arguments: Sequence[str] = ()) -> Iterator[None]:
     """Create the process's first node in here. A user's own DDS configuration is left alone."""
     if not _is_ours_to_configure():
         yield
         return
     room = socket_limit()
     with ExitStack() as stack:
-        if _uses('fastrtps') and _udp_beats_shared_memory(room):
+        if _uses('fastrtps'):
+            profiles = _ALL_BY_UDP if _udp_beats_shared_memory(room) else _tf_by_udp(ros_arguments)
             with suppress(OSError):  # no writable folder for the profile
-                stack.enter_context(_fast_dds_profile(_RECEIVE_BY_UDP))
+                stack.enter_context(_fast_dds_profile(profiles))
         yield
     for udp in _udp_sockets():
         if _buffer_bytes(udp) < room:
@@ -134,6 +138,19 @@ def _udp_beats_shared_memory(room: int) -> bool:
     return room >= WANTED_BYTES and max(sizes) <= 2 * room  # Linux grants the double
 
 
+def _tf_by_udp(ros_arguments: Sequence[str]) -> str:
+    """Keeps tf out of a publisher's shared memory, where its raw images would overwrite it.
+
+    A profile applies to the topic of its name, and must be loaded before any node can resolve one.
+    """
+    words = ' '.join(ros_arguments)
+    topics = {'/tf', *re.findall(r'\btf:=(/[\w/]+)', words)}
+    for namespace in re.findall(r'__ns:=(/[\w/]+)', words):
+        parts = namespace.split('/')
+        topics.update('/'.join([*parts[:count], 'tf']) for count in range(1, len(parts) + 1))
+    return ''.join(map(_TOPIC_BY_UDP.format, sorted(topics)))
+
+
 def _uses(middleware: str) -> bool:
     return middleware in get_rmw_implementation_identifier()
 
@@ -148,9 +165,9 @@ def _is_ours_to_configure() -> bool:
 
 
 @contextmanager
-def _fast_dds_profile(text: bytes) -> Iterator[None]:
+def _fast_dds_profile(profiles: str) -> Iterator[None]:
     with tempfile.NamedTemporaryFile(suffix='.xml', buffering=0) as file:
-        file.write(text)
+        file.write(_PROFILES.format(profiles).encode())
         os.environ[_profile_variable()] = file.name
         try:
             yield
