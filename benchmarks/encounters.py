@@ -1,6 +1,7 @@
 """A robot drives straight on. It must stop for whoever is in its way, and for nothing else."""
 
 import argparse
+from statistics import median
 
 from benchmarks.data import print_table
 from benchmarks.simulated import Runs, by_sensor, print_seeds, total
@@ -9,15 +10,16 @@ from simulation import scenes
 
 def run(options: argparse.Namespace) -> None:
     met = by_sensor(scenes.encounter, 30 if options.real else 1000, options)
-    head = ['Range from', 'Encounters', 'Hits', 'Hits on someone undetected', 'Needless stops']
+    head = ['Range from', 'Encounters', 'Hits', 'Hits on someone undetected']
     print_table(
-        head,
+        [*head, 'Median of the least gap', 'Needless stops'],
         (
             [
                 name,
                 len(runs),
                 int(total(runs, 'hits')),
                 int(total(runs, 'unseen_hits')),
+                f'{median(outcome.least_gap for outcome in runs.values()):.2f} m',
                 _needless(runs),
             ]
             for name, runs in met.items()
