@@ -1,7 +1,5 @@
 """The videos that judge re-identification, disturbed copies of them, and their scores."""
 
-import runpy
-import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -12,9 +10,10 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
+from benchmarks.id_scores import Boxes, read_truth, score_everyone, score_target
 from mot_ros.core.types import Array
 from mot_ros.models.downloads import NAMED_REID_MODELS
-from mot_ros.recordings.sequences import Options, open_recording
+from mot_ros.recordings.sequences import Options, open_recording, read_info
 from mot_ros.tracking import Detections, create_tracker
 from mot_ros.vision.appearance import Embedder
 from mot_ros.vision.motion.camera_motion import CameraMotion
@@ -48,23 +47,17 @@ def person_reid(shared: Path) -> str:
 
 
 @cache
-def tool(shared: Path, name: str) -> dict[str, Any]:
-    return runpy.run_path(str(shared / 'tools' / f'score_{name}.py'))
-
-
-@cache
 def read(path: Path, picture: str = '') -> Video:
     """`picture` may be darkened, mirrored or cropped. The boxes are the original's, moved along."""
     shared, recording = path.parents[2], open_recording(path, Options())
-    truth, frames = tool(shared, 'followed')['read'](path / 'gt' / 'gt.txt'), []
+    truth, frames = read_truth(path, read_info(path).length or 0), []
     embedders = {COLOURS: Embedder(), NETWORK: Embedder(person_reid(shared))}
     stored = None if recording.has_images else np.load(path / 'embeddings.npz')
     measure, size, start = CameraMotion(), (640, 480), 0
-    for number, frame in enumerate(recording.frames(recording.has_images), 1):
+    for people, frame in zip(truth, recording.frames(recording.has_images), strict=True):
         assert frame.detections
         boxes, motion = frame.detections.boxes, np.eye(3)
         found = np.c_[boxes.xyxy, boxes.scores]
-        people = np.reshape([(*box, who) for who, box in truth[number].items()], (-1, 6))
         if stored is not None:
             rows, start = slice(start, start + len(found)), start + len(found)
             embeddings = {COLOURS: stored['colours'][rows], NETWORK: stored['network'][rows]}
@@ -147,25 +140,22 @@ COPIES: dict[str, Callable[[Path], Video]] = {
 
 def score(video: Video, kind: str) -> Counter[str]:
     """Seconds `kept`, `wrong` and in all (`frames`), and the `stolen` IDs, by the set's scorer."""
-    shared, tracks = video.path.parents[2], _track(video, kind)
-    if video.path.parent.name != 'followed':
-        truth = {
-            number: {row[5]: row[:4] for row in frame.truth if row[4]}
-            for number, frame in enumerate(video.frames, 1)
-        }
-        return Counter(tool(shared, 'identity')['count'](truth, tracks, video.rate))
-    _, lock, frames = _timeline(video, tracks)
-    seconds = Counter[str]()
-    for _, is_visible, ids, is_wrong in frames:
-        seconds.update(frames=is_visible, kept=is_visible and lock in ids, wrong=is_wrong)
-        seconds.update(seen=is_visible and bool(ids), wrong_beside=is_wrong and bool(ids))
-    counts: dict[str, Any] = {name: count / video.rate for name, count in seconds.items()}
-    last_ids = next((ids for _, _, ids, _ in reversed(frames) if ids), ())
-    return Counter(counts | {'stolen': int(counts['wrong'] > 0.5), 'ends': int(lock in last_ids)})
+    scorer = score_target if video.path.parent.name == 'followed' else score_everyone
+    found = scorer([frame.truth for frame in video.frames], _track(video, kind), video.rate)
+    counts: dict[str, Any] = {
+        'frames': found.counted,
+        'kept': found.kept,
+        'seen': found.tracked,
+        'wrong': found.wrong,
+        'wrong_beside': found.wrong_while_tracked,
+        'stolen': found.stolen,
+        'ends': found.kept_at_end,
+    }
+    return Counter(counts)
 
 
-def _track(video: Video, kind: str) -> dict[int, dict[int, Array]]:
-    tracker, tracks = create_tracker(use_appearance=kind != MOTION), {}
+def _track(video: Video, kind: str) -> list[Boxes]:
+    tracker, tracks = create_tracker(use_appearance=kind != MOTION), list[Boxes]()
     for number, frame in enumerate(video.frames, 1):
         found = tracker.update(
             Detections(frame.detections[:, :4], frame.detections[:, 4]),
@@ -175,26 +165,5 @@ def _track(video: Video, kind: str) -> dict[int, dict[int, Array]]:
             camera_motion=frame.motion[:2],
             image_size=None if kind == MOTION else video.size,
         )
-        tracks[number] = dict(zip(found.ids.tolist(), found.xyxy, strict=True))
+        tracks.append(dict(zip(found.ids.tolist(), found.xyxy, strict=True)))
     return tracks
-
-
-def _timeline(video: Video, tracks: dict[int, dict[int, Array]]) -> Any:
-    """The scorer of one target reads files."""
-
-    def line(number: int, name: float, box: Array, is_visible: float = 1) -> str:
-        return ','.join(map(str, [number, name, *box[:2], *box[2:4] - box[:2], is_visible])) + '\n'
-
-    people = [(n, row) for n, frame in enumerate(video.frames, 1) for row in frame.truth]
-    files = {
-        'seqinfo.ini': [f'frameRate={video.rate}\nseqLength={len(video.frames)}\n'],
-        'gt/gt.txt': [line(number, row[5], row, row[4]) for number, row in people],
-        'result': [line(n, *track) for n, found in tracks.items() for track in found.items()],
-    }
-    with tempfile.TemporaryDirectory() as scratch:
-        (Path(scratch) / 'gt').mkdir()
-        for name, lines in files.items():
-            (Path(scratch) / name).write_text(''.join(lines))
-        return tool(video.path.parents[2], 'followed')['timeline'](
-            Path(scratch), Path(scratch) / 'result'
-        )
