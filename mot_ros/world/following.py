@@ -85,17 +85,18 @@ class Follower:
 
 
 def _nearest(objects: Objects, in_sight: Array, name: str, robot: Array) -> int | None:
-    """A guess never decides: an object that was not measured counts as far as it may be."""
+    """A guess never decides: an object that was not measured counts as far as it may be.
+
+    If it is the nearest even so, but is not surely near, the choice waits for its measurement.
+    """
     names = np.array([str(class_id).casefold() for class_id in objects.class_ids], object)
-    distances = np.linalg.norm(objects.positions[:, :2] - robot[:2], axis=1)
-    if objects.measured is not None:
-        farthest = distances + 2 * np.sqrt(
-            objects.covariances[:, 0, 0] + objects.covariances[:, 1, 1]
-        )
-        farthest[farthest > _SURELY_NEAR] = np.inf
-        distances = np.where(objects.measured, distances, farthest)
-    rows = (in_sight & (names == name.casefold()) & np.isfinite(distances)).nonzero()[0]
+    rows = (in_sight & (names == name.casefold())).nonzero()[0]
     if not len(rows):
         return None
+    is_guessed = np.zeros(len(objects), bool) if objects.measured is None else ~objects.measured
+    deviations = np.sqrt(objects.covariances[:, 0, 0] + objects.covariances[:, 1, 1])
+    distances = np.linalg.norm(objects.positions[:, :2] - robot[:2], axis=1)
+    distances += 2 * deviations * is_guessed
     is_flat = objects.sizes[rows, :2].min(axis=1) < _FLAT
-    return int(objects.ids[rows[np.lexsort([distances[rows], is_flat])[0]]])
+    row = rows[np.lexsort([distances[rows], is_flat])[0]]
+    return None if is_guessed[row] and distances[row] > _SURELY_NEAR else int(objects.ids[row])

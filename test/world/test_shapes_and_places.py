@@ -137,6 +137,24 @@ def test_a_guess_says_so_and_is_not_followed():
     assert seen.target.position[:2] == pytest.approx([6, 0], abs=0.3)
 
 
+def test_someone_far_off_is_not_followed_while_a_nearer_one_is_not_yet_measured():
+    def target(is_measured):
+        covariances = [np.eye(3), 0.01 * np.eye(3)]
+        seen = Sightings(
+            [[3, 0, 0.9], [8, 2, 0.9]],
+            [0.9] * 2,
+            ['person'] * 2,
+            [[0.5, 0.5, 1.7]] * 2,
+            covariances,
+            track_ids=['7', '8'],
+        )
+        seen.measured = np.array([is_measured, True])
+        return Follower('person').target(WorldTracker().update(seen, 1), np.zeros(3), 2.5)
+
+    assert target(is_measured=False) is None
+    assert target(is_measured=True).position[0] == pytest.approx(3)
+
+
 def test_a_real_person_is_preferred_to_a_poster():
     poster, real, drive = ((3, 0.6, 0), (3, 1.1, 1.7)), person(4, -1), Drive(follow='person')
     depth = depth_of(real, ((3, 0, 0), (3.1, 3, 3)))
