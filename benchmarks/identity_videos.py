@@ -15,7 +15,7 @@ from mot_ros.core.types import Array
 from mot_ros.models.downloads import NAMED_REID_MODELS
 from mot_ros.recordings.sequences import Options, open_recording, read_info
 from mot_ros.tracking import Detections, create_tracker
-from mot_ros.vision.appearance import Embedder
+from mot_ros.vision.appearance import Embedder, clothes_colours
 from mot_ros.vision.motion.camera_motion import CameraMotion
 
 MOTION, COLOURS, NETWORK = 'Motion alone', 'Colours', 'person-reid'
@@ -28,6 +28,7 @@ class Frame(NamedTuple):
     truth: Array  # rows of x1, y1, x2, y2, whether it is visible, and the person
     embeddings: dict[str, Array]  # of every box, since trials ask for different ones
     motion: Array  # of the camera since the last frame, as a 3 x 3 map
+    colours: Array | None = None  # of every box's clothes, if there are pictures
 
     def covered(self) -> 'Frame':
         nothing = {kind: rows[:0] for kind, rows in self.embeddings.items()}
@@ -56,7 +57,7 @@ def read(path: Path, picture: str = '') -> Video:
     measure, size, start = CameraMotion(), (640, 480), 0
     for people, frame in zip(truth, recording.frames(recording.has_images), strict=True):
         assert frame.detections
-        boxes, motion = frame.detections.boxes, np.eye(3)
+        boxes, motion, colours = frame.detections.boxes, np.eye(3), None
         found = np.c_[boxes.xyxy, boxes.scores]
         if stored is not None:
             rows, start = slice(start, start + len(found)), start + len(found)
@@ -65,9 +66,10 @@ def read(path: Path, picture: str = '') -> Video:
             assert frame.image is not None
             image, found, people = _disturb(picture, frame.image, found, people)
             embeddings = {kind: embed(image, found[:, :4]) for kind, embed in embedders.items()}
+            colours = clothes_colours(image, found[:, :4])
             affine, size = measure(image, found[found[:, 4] >= 0.4, :4]), image.shape[1::-1]
             motion[:2] = motion[:2] if affine is None else affine
-        frames.append(Frame(found, people, embeddings, motion))
+        frames.append(Frame(found, people, embeddings, motion, colours))
     return Video(path, recording.fps, size, frames)
 
 
@@ -162,6 +164,7 @@ def _track(video: Video, kind: str) -> list[Boxes]:
             number / video.rate,
             embeddings=frame.embeddings.get(kind),
             coarse_embeddings=kind == COLOURS,
+            colours=None if frame.colours is None else frame.colours.__getitem__,
             camera_motion=frame.motion[:2],
             image_size=None if kind == MOTION else video.size,
         )

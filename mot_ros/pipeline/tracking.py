@@ -3,7 +3,7 @@
 import itertools
 import logging
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -21,7 +21,7 @@ from mot_ros.messages.detections import BoxArray, Header
 from mot_ros.models.session import DeviceParams
 from mot_ros.tracking import ALGORITHMS, DEFAULT_ALGORITHM, Tracker
 from mot_ros.tracking.base import TrackerParams
-from mot_ros.vision.appearance import PIXELS, Embedder
+from mot_ros.vision.appearance import PIXELS, Embedder, clothes_colours
 from mot_ros.vision.motion.camera_motion import CameraMotion
 
 _IDLE_MESSAGES = 1000  # a stream silent for this many of the others' messages may be forgotten
@@ -59,8 +59,10 @@ def _load_embedder(setup: TrackingParams) -> Embedder:
         return Embedder()
 
 
-def _embed(embedder: Embedder, image: Array, xyxy: Array, rows: Array) -> Array:
-    return embedder(image, xyxy[rows])
+def _of_rows(
+    describe: Callable[[Array, Array], Array], image: Array, xyxy: Array, rows: Array
+) -> Array:
+    return describe(image, xyxy[rows])
 
 
 @dataclass
@@ -122,11 +124,12 @@ class Tracking:
     def update(self, detections: BoxArray, image: Array | None = None) -> Tracks:
         """As a call, but returns the tracker's own arrays, and leaves live tracks as they are."""
         stream, params, boxes = self._stream(detections.header), self.params, detections.boxes
-        embed = motion = size = None
+        embed = colours = motion = size = None
         upright = bounds(boxes.xyxy, boxes.angles)
         if image is not None and self._embedder:
             # A network takes milliseconds a box, so the tracker asks for the boxes that it needs.
-            embed, size = partial(_embed, self._embedder, image, upright), image.shape[1::-1]
+            embed, size = partial(_of_rows, self._embedder, image, upright), image.shape[1::-1]
+            colours = partial(_of_rows, clothes_colours, image, upright)
         if image is not None and (params.needs_camera_motion or self._kind.measures_jerks):
             foreground = boxes.usable() & (boxes.scores >= _FOREGROUND_SCORE)
             motion = stream.camera_motion.later(image, upright[foreground])
@@ -138,6 +141,7 @@ class Tracking:
             detections.header.seconds,
             embeddings=embed,
             coarse_embeddings=bool(self._embedder and self._embedder.is_coarse),
+            colours=colours,
             image_size=size,
             camera_motion=motion,
             followed=self._boxes_by_flow(detections.header) if self.is_guided else None,

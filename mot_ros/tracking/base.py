@@ -9,6 +9,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -60,7 +61,8 @@ class TrackerParams(Parameters):
 class TrackerInput:
     """One step's checked input. Embeddings have unit length, or are zero where unknown.
 
-    A tracker that `chooses_embeddings` gets `embed`, which returns those of the given rows.
+    A tracker that `chooses_embeddings` gets `embed`, which returns those of the given rows,
+    and `colours` likewise.
     One that `measures_jerks` gets no `camera_motion`, and calls `measure_camera_motion` at need.
     """
 
@@ -75,6 +77,7 @@ class TrackerInput:
     embed: Callable[[Array], Array] | None = None
     coarse_embeddings: bool = False
     measure_camera_motion: Callable[[], Array | None] | None = None
+    colours: Callable[[Array], Array] | None = None
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -113,12 +116,15 @@ class Tracker(ABC, Generic[P]):
         image_size: ArrayLike | None = None,
         followed: Mapping[int, ArrayLike] | None = None,
         coarse_embeddings: bool = False,
+        colours: Callable[[Array], ArrayLike] | None = None,
     ) -> Tracks:
         """Take one frame's boxes and return the tracks to report.
 
         `stamp` is in seconds; without it, frames are 1/30 s apart. `embeddings` has a row for
         each box, or is a function that computes them for the box indices that it is given.
         `coarse_embeddings` says that strangers may get almost equal ones, as with colours.
+        `colours` is such a function too, with several vectors for a box, one for each stripe.
+        Where any stripe differs clearly, that overrules the embeddings' likeness.
         `camera_motion` is the 2 x 3 affine map from the last frame's pixels to these, or a
         function that measures it.
         `image_size`, as width and height, tells where objects leave the picture. `followed`
@@ -149,6 +155,7 @@ class Tracker(ABC, Generic[P]):
         frame.measure_camera_motion = measure
         if self.chooses_embeddings:
             frame.embed, frame.coarse_embeddings = embed, coarse_embeddings
+            frame.colours = partial(self._colours, colours, rows) if colours else None
         elif embed and self.params.needs_embeddings:
             frame.embeddings = self._embed_all(embed, frame.scores, callable(embeddings))
         self._frame_count += 1
@@ -223,6 +230,7 @@ class Tracker(ABC, Generic[P]):
     def _start_over(self) -> None:
         self._frame_count = 0
         self._embedding_size = 0
+        self._colours_shape: tuple[int, ...] = ()
         nothing = np.zeros(0, np.int64)
         empty = TrackerInput(np.zeros((0, 4)), np.zeros(0), nothing, Step(0.0, 0.0))
         self.tracks = self._new_table(empty, nothing)
@@ -287,6 +295,17 @@ class Tracker(ABC, Generic[P]):
             raise InputError(f'embeddings must have shape {(count, size)}, not {vectors.shape}')
         self._embedding_size = size
         return unit_rows(vectors)
+
+    def _colours(self, describe: Callable[[Array], ArrayLike], rows: Array, chosen: Array) -> Array:
+        stripes = np.asarray(describe(rows[chosen]), np.float32)
+        shape = len(chosen), *(self._colours_shape or stripes.shape[1:])
+        if stripes.ndim != 3 or not stripes.size or stripes.shape != shape:
+            raise InputError(
+                f'colours gave shape {stripes.shape} for {len(chosen)} boxes; give a vector '
+                'for each stripe of each box, with the same stripes and length in every frame'
+            )
+        self._colours_shape = shape[1:]
+        return unit_rows(stripes.reshape(-1, shape[2])).reshape(shape)
 
 
 def _image_size(image_size: ArrayLike) -> Array:

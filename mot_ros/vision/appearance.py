@@ -2,20 +2,17 @@
 
 from collections.abc import Callable
 
-import cv2
 import numpy as np
 
 from mot_ros.core.errors import InputError, unknown
 from mot_ros.core.types import Array
 from mot_ros.models.session import DeviceParams, Network
 from mot_ros.models.store import find_reid_model
+from mot_ros.vision.colours import CLOTHES_SHAPE, balanced, clothes, hsv_stripes
 from mot_ros.vision.detection.preprocess import IMAGENET, Fitting, InputStyle
 
 _BATCH = 16
 _PADDED_BATCH = 8  # smaller, as blank crops cost as much as real ones
-_STRIPES, _BINS = 4, (8, 4, 4)
-_COLOUR_CROP = 32, 16 * _STRIPES
-_MEAN_GREY = 110.0
 _RAW = {'deviation': (1.0, 1.0, 1.0)}
 _IMAGENET_BGR = {name: values[::-1] for name, values in IMAGENET.items()}
 
@@ -39,7 +36,7 @@ class Embedder:
     def __init__(
         self, reid_model: str = '', device: DeviceParams | None = None, pixels: str = 'auto'
     ) -> None:
-        self._describe: Callable[[list[Array]], Array] = _colours
+        self._describe: Callable[[list[Array]], Array] = hsv_stripes
         self.is_coarse = reid_model in ('', 'colours')  # strangers may have the same colours
         # That serves over minutes. Between two frames it only makes the hue of grey flicker.
         self.balances_light = True
@@ -65,16 +62,11 @@ class Embedder:
 
     def __call__(self, image: Array, xyxy: Array) -> Array:
         """A row for each box. It is zero for a box that holds no pixels of the image."""
-        height, width = image.shape[:2]
-        corners = np.nan_to_num(xyxy).clip(0, [width, height] * 2).round().astype(int)
-        rows = (corners[:, 2:] > corners[:, :2]).all(axis=1).nonzero()[0]
+        rows, crops = _crops(image, xyxy)
         embeddings = np.zeros((len(xyxy), self.size), np.float32)
-        if len(rows):
-            crops = [image[y1:y2, x1:x2] for x1, y1, x2, y2 in corners[rows]]
-            if self.is_coarse and self.balances_light:
-                balance = _grey_world(image)
-                crops = [cv2.transform(cv2.resize(crop, _COLOUR_CROP), balance) for crop in crops]
-            embeddings[rows] = self._describe(crops)
+        if crops:
+            is_balanced = self.is_coarse and self.balances_light
+            embeddings[rows] = self._describe(balanced(crops, image) if is_balanced else crops)
         return embeddings
 
     def _infer(self, crops: list[Array]) -> Array:
@@ -94,19 +86,18 @@ class Embedder:
         return np.concatenate(results)
 
 
-def _grey_world(image: Array) -> Array:
-    """The gains that make the picture grey on average, and so undo the light's level and colour."""
-    return np.diag(_MEAN_GREY / (cv2.resize(image, (32, 24)).mean(axis=(0, 1)) + 2))
+def clothes_colours(image: Array, xyxy: Array) -> Array:
+    """What a tracker takes as `colours`. A network may hardly tell a red top from a yellow one."""
+    rows, crops = _crops(image, xyxy)
+    colours = np.zeros((len(xyxy), *CLOTHES_SHAPE), np.float32)
+    if crops:
+        colours[rows] = clothes(balanced(crops, image))
+    return colours
 
 
-def _colours(crops: list[Array]) -> Array:
-    """HSV histograms of horizontal stripes. Their roots make the cosine Bhattacharyya's measure."""
-    histograms = []
-    for crop in crops:
-        # The sides of a box are mostly background.
-        hsv = cv2.cvtColor(cv2.resize(crop, _COLOUR_CROP)[:, 6:-6], cv2.COLOR_BGR2HSV)
-        histograms += [
-            cv2.calcHist([stripe], [0, 1, 2], None, _BINS, [0, 180, 0, 256, 0, 256])
-            for stripe in np.split(hsv, _STRIPES)
-        ]
-    return np.sqrt(histograms).reshape(len(crops), -1)
+def _crops(image: Array, xyxy: Array) -> tuple[Array, list[Array]]:
+    """The rows of the boxes that hold pixels of the image, and those pixels."""
+    height, width = image.shape[:2]
+    corners = np.nan_to_num(xyxy).clip(0, [width, height] * 2).round().astype(int)
+    rows = (corners[:, 2:] > corners[:, :2]).all(axis=1).nonzero()[0]
+    return rows, [image[y1:y2, x1:x2] for x1, y1, x2, y2 in corners[rows]]

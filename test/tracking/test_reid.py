@@ -16,7 +16,7 @@ RATE = 10
 LOOKS = dict(zip(['ann', 'bob', 'cat', 'dan'], np.eye(16) + 0.2, strict=False))
 
 
-def run(scene, seconds, looks=LOOKS, classes=None, lazy=True, told=(), **parameters):
+def run(scene, seconds, looks=LOOKS, classes=None, lazy=True, told=(), tops=None, **parameters):
     """Each name's IDs in turn, and how many boxes were embedded. `scene(t)` gives boxes by name."""
     tracker = create_tracker(**{'use_appearance': True} | parameters)
     rng, ids, embedded = np.random.default_rng(0), {}, []
@@ -35,6 +35,9 @@ def run(scene, seconds, looks=LOOKS, classes=None, lazy=True, told=(), **paramet
         labels = [(classes or {}).get(name, 0) for name in names]
         found = Detections(list(boxes.values()), [0.9] * len(names), labels)
         options = {'embeddings': embed if lazy else vectors, 'image_size': (1000, 500)}
+        if tops:  # all wear the same trousers
+            stripes = np.eye(4)[[[tops[name], 0] for name in names] or []]
+            options['colours'] = stripes.__getitem__
         tracks = tracker.update(found, number / RATE, **options, **dict(told))
         assert len(set(tracks.ids)) == len(tracks)
         for row, track_id in zip(tracks.detection_indices, tracks.ids.tolist(), strict=True):
@@ -65,6 +68,31 @@ def test_someone_who_comes_back_elsewhere_has_the_old_id_at_once(after, lazy):
 
 def test_a_stranger_who_comes_instead_gets_a_new_id():
     assert run(coming_back(3, 'bob'), 8)[0] == {'ann': [1], 'bob': [2]}
+
+
+@pytest.mark.parametrize(('after', 'at'), [(1, 150), (3, 700)], ids=['on the track', 'elsewhere'])
+@pytest.mark.parametrize(('top', 'ids'), [(1, [1]), (2, [2])])
+def test_another_top_overrules_the_likeness_of_embeddings(after, at, top, ids):
+    scene, twins = coming_back(after, 'bob', at), dict.fromkeys(LOOKS, LOOKS['ann'])
+    assert run(scene, 6, twins, tops={'ann': 1, 'bob': top})[0] == {'ann': [1], 'bob': ids}
+
+
+def test_equal_colours_give_no_id_to_a_stranger():
+    assert run(coming_back(3, 'bob'), 8, tops={'ann': 1, 'bob': 1})[0] == {'ann': [1], 'bob': [2]}
+
+
+def test_someone_whose_back_has_another_colour_keeps_the_id_in_plain_view():
+    def scene(t):
+        return {'ann' if t < 3 else 'bob': box(100 + 20 * t)}
+
+    assert run(scene, 6, tops={'ann': 1, 'bob': 2})[0] == {'ann': [1], 'bob': [1]}
+
+
+def test_someone_who_returns_half_hidden_is_known_after_several_views():
+    def scene(t):
+        return coming_back(5)(t) | ({'bob': np.add(box(700), [15, 10] * 2)} if t > 6 else {})
+
+    assert run(scene, 9)[0]['ann'] == [1, 3, 1]
 
 
 def test_a_stranger_does_not_inherit_a_track_that_still_waits():
@@ -239,3 +267,10 @@ def test_a_function_that_returns_the_wrong_shape_is_named():
     tracker = create_tracker(use_appearance=True)
     with pytest.raises(InputError, match='embeddings must have shape'):
         tracker.update(Detections([box(100)], [0.9]), embeddings=lambda rows: np.ones((3, 4)))
+
+
+@pytest.mark.parametrize('shape', [(1, 8), (2, 3, 8), (1, 0, 8)])
+def test_colours_of_the_wrong_shape_are_named(shape):
+    tracker, found = create_tracker(use_appearance=True), Detections([box(100)], [0.9])
+    with pytest.raises(InputError, match='a vector for each stripe of each box'):
+        tracker.update(found, embeddings=np.ones((1, 8)), colours=lambda rows: np.ones(shape))

@@ -1,8 +1,11 @@
-"""Re-identification on real videos that have gone wrong, scored as the benchmark does."""
+"""Re-identification on videos and scenes that have gone wrong, scored as the benchmarks do."""
 
 import pytest
+from support.robot import need_simulation
 
-from benchmarks.identity_videos import COLOURS, MOTION, NETWORK, read, score, splices
+from benchmarks.identity_videos import COLOURS, MOTION, NETWORK, person_reid, read, score, splices
+from simulation import stage
+from simulation.cases import CASES
 
 
 def test_people_who_turn_and_come_close_mostly_keep_their_ids(shared):
@@ -24,3 +27,10 @@ def test_a_similar_man_who_shows_first_does_not_keep_the_id(shared):
     ]
     assert all(counts['ends'] and counts['wrong_beside'] <= 1.5 for counts in scores)
     assert sum(counts['wrong'] > 0 for counts in scores) <= 1
+
+
+def test_a_robot_does_not_take_a_yellow_shirt_for_the_red_one(shared):
+    need_simulation()
+    case, detector = CASES['red_and_yellow'], str(shared / 'models/yolov8n-640.onnx')
+    outcome = stage.run(case.scene(0), detector, reid_model=person_reid(shared))
+    assert case.holds(outcome), outcome

@@ -16,7 +16,7 @@ from mot_ros.models.downloads import NAMED_REID_MODELS
 from mot_ros.pipeline import Tracking
 from mot_ros.tracking import Detections, create_tracker
 from mot_ros.tracking.appearance import unit_rows
-from mot_ros.vision.appearance import Embedder
+from mot_ros.vision.appearance import Embedder, clothes_colours
 from mot_ros.vision.motion.camera_motion import CameraMotion
 
 NOTHING = np.zeros((0, 4))
@@ -197,3 +197,20 @@ def test_adaptive_measures_no_camera_motion_while_the_boxes_fit():
         found = Detections([box(100 + 3 * number)], [0.9])
         tracker.update(found, camera_motion=lambda: calls.append(None))
     assert not calls
+
+
+def test_clothes_differ_by_a_top_and_not_by_the_light():
+    def colours(top, light=1):
+        image = np.random.default_rng(0).normal(110, 8, (240, 320, 3))
+        image[40:110, 100:140] += np.subtract(top, 110)
+        image[110:200, 100:140] += (40, -20, -50)
+        found = clothes_colours(
+            (image * light).clip(0).astype('u1'), np.array([[95, 20, 145, 210]])
+        )
+        return unit_rows(found[0])
+
+    red, yellow = (30, 30, 200), (30, 190, 210)
+    assert (colours(red) * colours(red, (0.4, 0.5, 0.6))).sum(axis=1).min() > 0.9
+    top, _, trousers = (colours(red) * colours(yellow)).sum(axis=1)
+    assert top < 0.3 and trousers > 0.9
+    assert not clothes_colours(np.zeros((9, 9, 3), 'u1'), np.array([[20, 20, 30, 30]])).any()

@@ -7,6 +7,7 @@ from mot_ros.tracking.reid.tracklet import MAX_VIEWS, Looks, Sighting
 from mot_ros.tracking.reid.tuning import ReidTuning
 
 _USUAL_SPREAD, _USUAL_STRANGER = 0.12, 0.55  # cosine distances within one object, and between two
+_OTHER_CLOTHES = 0.3  # a colour distance that one person's views seldom exceed
 _NOISE = 0.01  # of a distance
 _STRANGER_MEMORY = 100  # distances
 _POOR_VIEW = 0.3  # of a clean one; together they are never worth more than one
@@ -31,8 +32,12 @@ class Evidence:
         near = self._factor * (far := self._boundary(known))
         if distance < near:  # a likeness that a stranger shares says nothing
             lead = max(min(near, tuning.rival_factor * rival) - distance, 0) / near
-        else:  # a single view may be a bad one, so that nothing would resemble it
-            lead = min(far - distance, 0) / far if known.clean_count > 1 else 0
+        else:
+            lead = min(far - distance, 0) / far
+        # Strangers may share their colours, so these only ever speak against.
+        lead -= max(new.colour_distance(known) / _OTHER_CLOTHES - 1, 0)
+        if known.clean_count <= 1:  # that view may be a bad one, so that nothing would resemble it
+            lead = max(lead, 0)
         return tuning.likeness * lead / (1 + 1 / _worth(new) + 1 / _worth(known))
 
     def of_motion(self, end: Sighting, start: Sighting) -> float:

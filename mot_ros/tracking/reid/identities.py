@@ -17,6 +17,7 @@ MAX_IDENTITIES = 256
 _MAX_CHAIN = 3  # tracklets; past that, the surest link is closed for good
 _CANDIDATES = 8  # the most similar tracklets, whose chains are weighed
 _LEAST_ODDS = 0.01
+_LEAST_POOR_VIEWS = 3
 
 
 class Identities:
@@ -63,8 +64,9 @@ class Identities:
         first, looks, odds = tail[0], _looks_of(tail), {}
         since, similar = min(t.distinct_since for t in tail), self._most_similar(looks, tail)
         distances = {t: looks.distance(t.looks) for t in similar if t.looks.clean_count > 1}
-        # Poor views may keep an ID, or take back their own track's, but claim no other.
-        for earlier in self._candidates(first, similar if looks.clean_count else set()):
+        # A poor view may keep an ID, or take back its own track's. To claim another takes several.
+        may_claim = looks.clean_count or len(looks) >= _LEAST_POOR_VIEWS
+        for earlier in self._candidates(first, similar if may_claim else set()):
             head = earlier.chain()
             if earlier in in_view or max(t.distinct_until for t in head) >= since:
                 continue  # nobody is in two places at once

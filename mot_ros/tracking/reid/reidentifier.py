@@ -52,7 +52,7 @@ class Reidentifier:
         longest_gap = period + _LONG_GAP if frame.embed else np.inf
         for sighting in seen:
             self._follow(sighting, longest_gap)
-        viewed = self._view(seen, frame.embed) if frame.embed else []
+        viewed = self._view(seen, frame)
         in_view = {sighting.track: self._current[sighting.track] for sighting in seen}
         if changed := [t for s, t in in_view.items() if s in viewed or t is not before.get(s)]:
             identities.revise(changed, set(in_view.values()))
@@ -70,14 +70,16 @@ class Reidentifier:
         tracklet.extend(sighting)
         self._current[sighting.track] = tracklet
 
-    def _view(self, seen: list[Sighting], embed: Callable[[Array], Array]) -> list[int]:
+    def _view(self, seen: list[Sighting], frame: TrackerInput) -> list[int]:
         """Learn the views that are due, and return their tracks' serials."""
         in_view = [self._current[sighting.track] for sighting in seen]
-        chosen, evidence = self._budget.choose(in_view), self._identities.evidence
-        embeddings = embed(np.array([t.last.detection for t in chosen])) if chosen else ()
-        for tracklet, embedding in zip(chosen, embeddings, strict=True):
+        if not frame.embed or not (chosen := self._budget.choose(in_view)):
+            return []
+        rows, evidence = np.array([t.last.detection for t in chosen]), self._identities.evidence
+        colours = frame.colours(rows) if frame.colours else [None] * len(rows)
+        for tracklet, embedding, stripes in zip(chosen, frame.embed(rows), colours, strict=True):
             now = tracklet.last
-            new = Looks([View(embedding, now.is_clean)] if embedding.any() else [])
+            new = Looks([View(embedding, now.is_clean, stripes)] if embedding.any() else [])
             # It is either a new side or a new object, so it is kept apart while that is open.
             if tracklet.looks.clean_count and evidence.of_looks(new, tracklet.looks) < 0:
                 tracklet.distinct_until = min(tracklet.distinct_until, tracklet.viewed_at)

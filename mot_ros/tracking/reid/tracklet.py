@@ -31,6 +31,7 @@ class Sighting(NamedTuple):
 class View(NamedTuple):
     embedding: Array
     is_clean: bool
+    colours: Array | None = None  # a row for each stripe
 
 
 class Looks:
@@ -40,15 +41,21 @@ class Looks:
         clean = [view for view in views if view.is_clean]
         self.views, self.clean_count = clean or views, len(clean)
         self.embeddings = np.array([view.embedding for view in self.views])
+        self.colours = np.array([view.colours for view in self.views if view.colours is not None])
         self.total = self.embeddings.sum(axis=0)
 
     def __len__(self) -> int:
         return len(self.views)
 
     def distance(self, other: Looks) -> float:
-        """Of the few most similar pairs of views, since the others show different sides."""
-        similarities = np.sort(self.embeddings @ other.embeddings.T, axis=None)
-        return 1 - float(similarities[-math.isqrt(len(similarities)) :].mean())
+        return _distance_of_nearest(self.embeddings @ other.embeddings.T)
+
+    def colour_distance(self, other: Looks) -> float:
+        """Two views differ as much as their least similar stripes. It is 0 without colours."""
+        if not len(self.colours) or not len(other.colours):
+            return 0.0
+        by_stripe = self.colours.transpose(1, 0, 2) @ other.colours.transpose(1, 2, 0)
+        return _distance_of_nearest(by_stripe.min(axis=0))
 
     def spread(self) -> float:
         """The cosine distance of the most similar quarter of its own pairs of views."""
@@ -64,6 +71,12 @@ class Looks:
             older = np.triu(looks.embeddings @ looks.embeddings.T + 1, 1).max(axis=1).argmax()
             looks = Looks(looks.views[:older] + looks.views[older + 1 :])
         return looks
+
+
+def _distance_of_nearest(similarities: Array) -> float:
+    """Of the few most similar pairs of views, since the others show different sides."""
+    nearest = np.sort(similarities, axis=None)[-math.isqrt(similarities.size) :]
+    return 1 - float(nearest.mean())
 
 
 @dataclass(eq=False)
