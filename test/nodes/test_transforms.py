@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import re
 import time
 
 import numpy as np
@@ -54,6 +55,17 @@ def camera_x(transforms, stamp):
         return transforms.lookup('odom', Header(stamp * 10**9, 'camera')).translation[0]
     except InputError:
         return None
+
+
+def wait_for_refusal(ros, transforms, pattern):
+    """The advice comes from the graph, which Cyclone DDS updates late even for this process."""
+
+    def is_given():
+        with pytest.raises(InputError) as refusal:
+            transforms.lookup('odom', Header(1, 'camera'))
+        return re.search(pattern, str(refusal.value))
+
+    ros.wait(is_given)
 
 
 def test_tf2_is_chosen_wherever_it_is_installed(monkeypatch):
@@ -121,11 +133,9 @@ def test_raw_images_from_the_process_that_publishes_tf_are_suspected(ros, listen
     transforms, tf = listen(), ros.publisher('/tf', TFMessage)
     # With nothing on /tf, the tf topic of an earlier test's killed node would be offered.
     ros.wait(lambda: transforms.parent('base'), lambda: tf.publish(link('odom', 'base', 0, 1)))
-    with pytest.raises(InputError, match='change target_frame$'):
-        transforms.lookup('odom', Header(1, 'camera'))
+    wait_for_refusal(ros, transforms, 'change target_frame$')
     ros.publisher('image', Image)
-    with pytest.raises(InputError, match='images on .*/image come from the same .* compressed'):
-        transforms.lookup('odom', Header(1, 'camera'))
+    wait_for_refusal(ros, transforms, 'images on .*/image come from the same .* compressed')
 
 
 @pytest.mark.parametrize(
@@ -151,5 +161,4 @@ def test_each_robot_goes_by_its_own_tf(ros, listen, namespace, remappings, x):
 
 def test_another_tf_topic_is_offered(ros, listen):
     transforms, other = listen('/robot3'), ros.publisher('robot1/tf', TFMessage)
-    with pytest.raises(InputError, match=f'pass tf:=.*{other.topic_name}'):
-        transforms.lookup('odom', Header(1, 'camera'))
+    wait_for_refusal(ros, transforms, f'pass tf:=.*{other.topic_name}')
