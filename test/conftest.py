@@ -1,8 +1,7 @@
 """Fixtures for all tests. What is absent (ROS, shared data, a network) skips with a reason."""
 
-import io
 import itertools
-import logging
+import logging.handlers
 import os
 import signal
 from pathlib import Path
@@ -123,12 +122,12 @@ def receiver(request, monkeypatch):
 @pytest.fixture
 def warned():
     """What the package logs. Unlike caplog, it works once a node or command has set up logging."""
-    stream = io.StringIO()
-    handler = logging.StreamHandler(stream)
-    names = [name for name in logging.root.manager.loggerDict if name.startswith('mot_ros.')]
+    handler = logging.handlers.BufferingHandler(capacity=10**6)
+    names = [name for name in logging.root.manager.loggerDict if name.startswith('mot_ros')]
     loggers = [logging.getLogger(name) for name in names]
     for logger in loggers:
         logger.addHandler(handler)
-    yield stream.getvalue
+    # A record may come through several of them.
+    yield lambda: ''.join(f'{r.getMessage()}\n' for r in dict.fromkeys(handler.buffer.copy()))
     for logger in loggers:
         logger.removeHandler(handler)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from mot_ros.core.geometry import Pose
 from mot_ros.locator.corrections import Corrections
@@ -59,3 +60,42 @@ def test_a_late_sighting_from_before_a_jump_is_moved_too():
                 t,
             )
             assert objects.positions[:, 1] == pytest.approx([float(now > 2.05)], abs=0.01)
+
+
+class Links:
+    """A tree in which a test sets where `below` is in map. The robot is 10 m along that."""
+
+    def __init__(self, below='odom'):
+        self.parent, self.below = {'base': below, below: 'map'}.get, below
+        self.corrections, self.link = Corrections(), Pose()
+
+    def lookup(self, target, header):
+        robot = Pose(translation=np.array([10, 0, 0]))
+        return self.link if header.frame_id == self.below else self.link.after(robot)
+
+    def jumps(self, stamp, y=0.0, yaw=0.0, about=(0, 0, 0)):
+        turn = Rotation.from_euler('z', yaw).as_matrix()
+        self.link = Pose(turn, about - turn @ about + (0, y, 0))
+        return self.corrections.since_last(self, '/map', Header(round(stamp * 1e9), '/base'))
+
+
+@pytest.mark.parametrize(
+    ('change', 'is_jump'),
+    [
+        ({'y': 0.04}, False),
+        ({'y': 0.06}, True),
+        ({'yaw': 0.01}, True),
+        ({'yaw': 0.015, 'about': (10, 0, 0)}, False),
+        ({'yaw': 0.02, 'about': (10, 0, 0)}, True),
+    ],
+)
+def test_a_correction_is_a_jump_if_it_moves_what_is_near_the_robot(change, is_jump):
+    tf = Links()
+    assert tf.jumps(1) == (None, False)
+    assert bool(tf.jumps(1.1, **change)[0]) == is_jump
+
+
+@pytest.mark.parametrize(('below', 'stamp'), [('odom', 4), ('turntable', 10.1)])
+def test_neither_a_looping_bag_nor_another_moving_frame_is_a_jump(below, stamp):
+    tf = Links(below)
+    assert [tf.jumps(10), tf.jumps(stamp, y=1), tf.jumps(stamp + 0.1, y=1)] == [(None, False)] * 3
