@@ -168,3 +168,33 @@ def test_any_damage_gives_a_graph_or_one_line(members, tmp_path, damage):
         assert yolov8.to_onnx(write_changed(tmp_path / 'damaged.pt', members, change))
     except InputError as error:
         assert '\n' not in str(error)
+
+
+def module(kind, **state):
+    return checkpoint.Record(kind, state={'_modules': {}} | state)
+
+
+def scaling(gain, activation='Identity', **norm):
+    """A Conv block of one channel that multiplies by `gain`."""
+    layout = {'stride': [1, 1], 'padding': [0, 0], 'dilation': [1, 1], 'groups': 1}
+    conv = module('Conv2d', weight=np.reshape(gain, (1, -1, 1, 1)), bias=None, **layout)
+    return module('Conv', conv=conv, act=module(activation), _modules=norm)
+
+
+def run_block(block, row):
+    builder = yolov8._Builder(SimpleNamespace(array=lambda values: np.array(values, float)))
+    shape = 1, 1, 1, len(row)
+    model = builder.graph.serialize(shape, builder.module(block, 'images'), shape, {})
+    return list(Network.in_memory(model, DeviceParams('cpu'))(np.reshape(row, shape))[0].ravel())
+
+
+def test_blocks_that_the_default_model_lacks_compute_what_they_should():
+    norm = module('Norm', weight=[6], bias=[1], running_mean=[2], running_var=[3], eps=1)
+    assert run_block(scaling(2, bn=norm), [0, 1]) == [-5, 1]
+    assert run_block(scaling(2, 'ReLU'), [-1, 1]) == [0, 2]
+    pooling = {'cv1': scaling(1), 'm': module('MaxPool2d', kernel_size=3)}
+    twice = module('SPPF', n=2, add=True, cv2=scaling([0, 0, 10]), **pooling)
+    assert run_block(twice, [1, 0, 0, 0]) == [11, 10, 10, 0]
+    for block in (scaling(1, 'Mish'), module('Upsample', mode='bilinear')):
+        with pytest.raises(yolov8._UnsupportedError):
+            run_block(block, [1])

@@ -1,5 +1,7 @@
 """What is read of the CPU and of an NVIDIA card, and what a network's session is told."""
 
+import json
+import os
 import sys
 from types import SimpleNamespace
 
@@ -8,8 +10,9 @@ import pytest
 from support.models import Builder, write_mean_colour_model
 
 from mot_ros.core.errors import InputError
-from mot_ros.models import cpu, nvidia, session
+from mot_ros.models import cpu, intel, nvidia, session
 from mot_ros.models.devices import import_runtime
+from mot_ros.models.fair_semaphore import FairSemaphore
 from mot_ros.models.inspection import import_onnx, top_k_class_count
 from mot_ros.models.session import DeviceParams, Network
 
@@ -151,3 +154,98 @@ def test_a_detr_is_asked_for_boxes_in_its_inputs_pixels_and_tells_its_classes(tm
     path = b.save(tmp_path / 'm.onnx', [1, 3, 'h', 'w'], outputs, takes_size=True)
     assert Network(path, DeviceParams('cpu'))(np.zeros((1, 3, 4, 6)))[0].tolist() == [[6, 4]]
     assert top_k_class_count(path) == 7
+
+
+def test_two_threads_of_one_core_count_once_and_an_unreadable_system_is_no_error(monkeypatch):
+    def unreadable(_):
+        raise OSError
+
+    monkeypatch.setattr(cpu, 'os', SimpleNamespace(sched_getaffinity=lambda pid: {pid, 1, 2, 3}))
+    monkeypatch.setattr(cpu, 'Path', lambda at: SimpleNamespace(read_text=lambda: at[27] in '02'))
+    assert cpu.usable_cores() == 2
+    monkeypatch.setattr(cpu, 'Path', unreadable)
+    assert (cpu.usable_cores(), cpu._cpu_info.__wrapped__('flags')) == (4, '')
+
+
+@pytest.mark.parametrize(
+    ('device', 'may_halve', 'has_bfloat16', 'precision', 'hint'),
+    [
+        ('cpu', True, True, 'bfloat16', 'bf16'),
+        ('cpu', True, False, 'float32', 'f32'),
+        ('cpu', False, True, 'float32', 'f32'),
+        ('gpu.1', True, False, 'float16', 'f16'),
+        ('gpu', False, True, 'float32', 'f32'),
+        ('npu', False, False, 'float16', 'f16'),
+    ],
+)
+def test_each_of_intels_devices_is_told_its_precision(
+    monkeypatch, tmp_path, colour_model, device, may_halve, has_bfloat16, precision, hint
+):
+    monkeypatch.setenv('MOT_ROS_CACHE', str(tmp_path))
+    monkeypatch.setattr(intel, 'has_bfloat16', lambda: has_bfloat16)
+    params = DeviceParams('openvino', 3, provider_options=(f'device_type={device}', 'own=1'))
+    options = session.provider_options(session.OPENVINO, colour_model, may_halve, params)
+    told, on_cpu = json.loads(options['load_config'])[device[:3].upper()], device == 'cpu'
+    assert params.float_precision(session.OPENVINO, may_halve) == precision
+    assert (options['device_type'], options['own']) == (device.upper(), '1')
+    assert told.pop('INFERENCE_PRECISION_HINT') == hint
+    assert told == ({'INFERENCE_NUM_THREADS': '3', 'ENABLE_CPU_PINNING': 'NO'} if on_cpu else {})
+    assert params.computes_on_cpu(session.OPENVINO) == on_cpu != ('cache_dir' in options)
+    assert on_cpu or options['cache_dir'].endswith('-float16') == may_halve
+
+
+@pytest.mark.parametrize(
+    ('shape', 'version', 'is_rewritten', 'count'),
+    [
+        ([1, 3, 'h', 'w'], '1.24.1', False, 3),
+        ([1, 3, 'h', 6], '1.24.1', False, 3),
+        ([1, 3, 4, 6], '1.24.1', False, 0),
+        ([1, 3, 'h', 'w'], '1.23.0', False, 0),
+        ([1, 3, 'h', 'w'], '1.24.1', True, 0),
+    ],
+)
+def test_only_a_few_sizes_are_compiled_and_only_from_the_same_file(
+    tmp_path, monkeypatch, shape, version, is_rewritten, count
+):
+    b = Builder()
+    path = b.save(tmp_path / 'm.onnx', shape, {'out': b.Neg('images')})
+    network, asked = Network(path, DeviceParams('cpu')), []
+    monkeypatch.setattr(session, 'open_session', lambda *given: asked.append(given))
+    monkeypatch.setattr(session.import_runtime(), '__version__', version)
+    if is_rewritten:
+        os.utime(path, (1, 1))
+    network.provider = session.OPENVINO
+    for height in range(1, 6):
+        network.compile_for(height, 6)
+    assert len(asked) == count
+
+
+def test_a_detrs_class_count_may_be_a_constant_node_or_unknown(tmp_path):
+    def count(divide):
+        b = Builder()
+        b.nodes.append(
+            b.onnx.helper.make_node('TopK', ['images', b._name([1])], ['best', 'places'])
+        )
+        seven = b.Constant(value=b.onnx.numpy_helper.from_array(np.array(7)))
+        outputs = {'query': divide(b, seven), 'other': b.Div('best', 3.0)}
+        return top_k_class_count(b.save(tmp_path / 'm.onnx', [1, 3, 4, 4], outputs))
+
+    assert count(lambda b, seven: b.Mod('places', seven)) == 7
+    assert count(lambda b, seven: b.Div('places', b.Neg(seven))) is None
+    assert count(lambda b, seven: b.Add('places', seven)) is None
+
+
+def test_a_semaphore_admits_so_many_and_has_them_all_back_afterwards():
+    for semaphore, count in ((FairSemaphore(), 1), (FairSemaphore(3), 3)):
+        with semaphore:
+            assert semaphore._free == count - 1
+        assert semaphore._free == count
+
+
+def test_a_device_takes_all_cores_unless_told_and_its_settings_are_fixed():
+    assert DeviceParams().threads == 0 and DeviceParams(threads=256)
+    assert all(spec.fixed for spec in DeviceParams.specs().values())
+    for threads in (-1, 257):
+        with pytest.raises(InputError, match='threads'):
+            DeviceParams(threads=threads)
+    assert DeviceParams(provider_options='a = b = c').given_options == {'a': 'b = c'}
