@@ -310,3 +310,25 @@ def test_a_lone_tracker_does_not_offer_its_own_output_as_input(ros):
     ros.start('tracker', stale_timeout=0.2)
     message = ros.status('tracker', lambda s: 'no input' in s['message'])['message']
     assert f'{ros.namespace}/tracks' not in message
+
+
+@pytest.mark.parametrize(
+    ('rmw', 'variable', 'room', 'ways'),
+    [
+        ('fastrtps', '', 4, ['sysctl', 'start the camera with']),
+        ('fastrtps', '', 32, ['start the camera with']),
+        ('fastrtps', 'ROS_DISCOVERY_SERVER', 4, ['both the camera and this node']),
+        ('cyclonedds', '', 4, ['restart this node']),
+        ('cyclonedds', 'CYCLONEDDS_URI', 4, ['max="32MiB"']),
+        ('zenoh', '', 4, []),
+    ],
+)
+def test_the_remedy_for_lost_images_fits_the_middleware_and_who_configures_it(
+    monkeypatch, rmw, variable, room, ways
+):
+    monkeypatch.setattr(os, 'environ', {variable: 'set'})
+    monkeypatch.setattr(middleware, 'get_rmw_implementation_identifier', lambda: f'rmw_{rmw}_cpp')
+    monkeypatch.setattr(middleware, 'socket_limit', lambda: room << 20)
+    *offered, last = middleware.remedy().split(', or ')
+    assert all(way in text for way, text in zip(ways, offered, strict=True))
+    assert last == 'use a compressed topic'

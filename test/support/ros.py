@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from dataclasses import asdict
@@ -24,6 +25,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
 
+from mot_ros.nodes.process import NodeThread
 from support import ROOT
 from support.pictures import encode
 
@@ -129,10 +131,25 @@ class Bench:
         self.node = rclpy.create_node('bench', namespace=namespace, context=context)
         self.executor = SingleThreadedExecutor(context=context)
         self.executor.add_node(self.node)
+        self._guests, self._stop = [], threading.Event()
         self._reports = self.collect('/diagnostics', DiagnosticArray)
 
     def start(self, kind, *arguments, **parameters):
         return self.run(node_command(kind, self.namespace, self.folder, arguments, **parameters))
+
+    def host(self, kind, *remappings, **values):
+        """A node on threads of this process, which starts at once. It logs to `warned`."""
+        overrides = [
+            Parameter(name, value=str(value) if isinstance(value, os.PathLike) else value)
+            for name, value in values.items()
+        ]
+        arguments = ['--ros-args', *(word for rule in remappings for word in ('-r', rule))]
+        place = {'context': self.node.context, 'namespace': self.namespace, 'cli_args': arguments}
+        self._guests.append(guest := NodeThread(kind, {'parameter_overrides': overrides, **place}))
+        guest.start(self._stop, shares_process=False)
+        self.wait(lambda: not guest.is_starting)
+        guest._node.exit_code = lambda: guest.exit_code
+        return guest._node
 
     def compose(self, plans):
         """What a launch starts with use_composition."""
@@ -145,6 +162,9 @@ class Bench:
         return self.processes[-1]
 
     def close(self):
+        self._stop.set()
+        for guest in self._guests:
+            guest.join()
         for process in self.processes:
             process.stop()
             print(process.log)  # pytest shows it if the test failed
