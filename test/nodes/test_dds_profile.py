@@ -307,7 +307,7 @@ def test_frames_from_before_the_node_started_are_not_lost(ros, colour_model):
 
 
 def test_a_lone_tracker_does_not_offer_its_own_output_as_input(ros):
-    ros.start('tracker', stale_timeout=0.2)
+    ros.host('tracker', stale_timeout=0.2)
     message = ros.status('tracker', lambda s: 'no input' in s['message'])['message']
     assert f'{ros.namespace}/tracks' not in message
 

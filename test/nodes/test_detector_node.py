@@ -1,4 +1,4 @@
-"""detector_node, as a process, over DDS."""
+"""detector_node, over DDS."""
 
 import array
 import threading
@@ -29,7 +29,7 @@ def camera(ros):
 
 
 def test_any_encoding_and_size_gives_the_same_boxes(ros, tmp_path):
-    ros.start('detector', model=write_colour_model(tmp_path / 'm.onnx', size=(640, 640)))
+    ros.host('detector', model=write_colour_model(tmp_path / 'm.onnx', size=(640, 640)))
     detect = camera(ros)
     for stamp, encoding in enumerate(COLOUR_ENCODINGS + GREY_ENCODINGS, 1):
         answer = detect(image(draw(), stamp, encoding, padding=stamp % 3, big_endian=stamp % 2))
@@ -156,7 +156,7 @@ def test_under_overload_services_answer_and_every_frame_is_accounted_for(ros, tm
 
 
 def test_thresholds_and_classes_change_at_run_time(ros, colour_model):
-    ros.start('detector', model=colour_model, nms_threshold=1, classes=[''])
+    ros.host('detector', model=colour_model, nms_threshold=1, classes=[''])
     detect = camera(ros)
     for stamp, (name, value, kept) in enumerate(
         [
@@ -182,16 +182,18 @@ def test_thresholds_and_classes_change_at_run_time(ros, colour_model):
     assert is_right(detect(image(draw(), 9)))
 
 
-def test_a_bad_configuration_ends_the_node_with_one_line(ros, colour_model, tmp_path):
-    classifier = write_mean_colour_model(tmp_path / 'classifier.onnx')
+def test_a_bad_configuration_ends_the_process_with_one_line(ros):
+    node = ros.start('detector', model='missing.onnx')
+    assert node.wait(TIMEOUT) == 2
+    assert 'is not a file' in node.log and len(node.lines) == 1
+
+
+def test_a_bad_model_or_value_is_refused_with_its_cause(ros, colour_model, tmp_path, capfd):
     cases = {
-        'is not a file': {'model': 'missing.onnx'},
-        'classifier': {'model': classifier},
+        'classifier': {'model': write_mean_colour_model(tmp_path / 'classifier.onnx')},
         "did you mean 'score_threshold'": {'model': colour_model, 'score_treshold': 0.5},
         'from 0 to 1': {'model': colour_model, 'score_threshold': 50},
     }
-    for cause, node in {
-        cause: ros.start('detector', **values) for cause, values in cases.items()
-    }.items():
-        assert node.wait(TIMEOUT) == 2
-        assert cause in node.log and len(node.lines) == 1
+    for cause, values in cases.items():
+        assert ros.wait(ros.host('detector', **values).exit_code) == 2
+        assert cause in capfd.readouterr().err

@@ -49,7 +49,7 @@ def test_a_stack_names_one_cause_at_a_time_and_then_says_that_it_works(ros, colo
 
 def test_reliability_is_blamed_when_it_is_the_cause(ros):
     ros.publisher('detections', qos=BEST_EFFORT)
-    ros.start('tracker', stale_timeout=0.2, reliability='reliable')
+    ros.host('tracker', stale_timeout=0.2, reliability='reliable')
     assert ros.status('tracker', lambda s: 'is best effort' in s['message'])['level'] == 1
 
 

@@ -18,7 +18,7 @@ def test_another_packages_late_boxes_are_carried_forward(ros, algorithm):
     def place(number):
         return box(100 + 5 * number, 100, 80, 160)
 
-    ros.start('tracker', algorithm=algorithm)
+    ros.host('tracker', algorithm=algorithm)
     track = ros.link('detections', Detection2DArray, 'tracks')
     see = ros.link('image', Image, 'live_tracks', probe=image(draw({})))
     for number in range(6):
@@ -33,7 +33,7 @@ def test_another_packages_late_boxes_are_carried_forward(ros, algorithm):
 
 
 def test_images_are_taken_only_while_someone_listens(ros):
-    ros.start('tracker')
+    ros.host('tracker')
     camera = ros.publisher('image', Image)
     ros.link('detections', Detection2DArray, 'tracks')
     assert not camera.get_subscription_count()

@@ -1,4 +1,4 @@
-"""locator_node, as a process, over DDS."""
+"""locator_node, over DDS."""
 
 import array
 import itertools
@@ -93,7 +93,7 @@ class Robot:
 
 @pytest.mark.parametrize('encoding', ['16UC1', '32FC1'])
 def test_results_in_the_frame_of_the_camera(ros, encoding):
-    ros.start('locator')
+    ros.host('locator')
     robot = Robot(ros, encoding)
     robot.connect()
     boxes, states = [robot.see(pose()) for _ in range(12)][-1]
@@ -131,7 +131,7 @@ def test_someone_who_stands_has_no_velocity_while_the_robot_drives(ros, tf_buffe
 
 
 def test_the_calibration_is_scaled_to_one_image_and_joints_are_placed(ros):
-    ros.start('locator', stale_timeout=3600)  # after a silence it would want another image
+    ros.host('locator', stale_timeout=3600)  # after a silence it would want another image
     robot, camera = Robot(ros), ros.publisher('image', Image)
     joints, placed = (
         ros.publisher('track_keypoints', PointCloud2),

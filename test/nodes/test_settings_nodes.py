@@ -51,7 +51,7 @@ def test_regions_thresholds_and_rotation_from_a_file_and_live(ros, colour_model)
 
 
 def test_the_tracker_keeps_theta(ros):
-    ros.start('tracker', algorithm='iou')
+    ros.host('tracker', algorithm='iou')
     track, message = (
         ros.link('detections', Detection2DArray, 'tracks'),
         detections([(9, 9, 50, 90)], 1),

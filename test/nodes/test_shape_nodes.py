@@ -100,7 +100,7 @@ def test_tracks_go_on_when_masks_are_silent_or_bad(ros):
 
 
 def test_live_tracks_are_not_given_the_rows_of_tracks(ros):
-    ros.start('visualizer', '-r', 'tracks:=live_tracks')
+    ros.host('visualizer', 'tracks:=live_tracks')
     ros.publisher('track_keypoints', PointCloud2)
     ros.collect('tracks_image', Image)
     for _ in range(3):

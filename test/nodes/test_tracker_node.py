@@ -1,4 +1,4 @@
-"""tracker_node and pipeline_node, as processes, over DDS."""
+"""tracker_node and pipeline_node, over DDS."""
 
 import signal
 import time
@@ -23,7 +23,7 @@ def tracker(ros):
 
 
 def test_untidy_time(ros):
-    ros.start('tracker', use_sim_time=True)
+    ros.host('tracker', use_sim_time=True)
     track = tracker(ros)
 
     def play(camera, stamps, count=1):
@@ -53,7 +53,7 @@ def test_a_burst_gives_one_output_for_each_input(ros, receiver):
 
 
 def test_detections_from_other_packages_and_two_cameras(ros):
-    ros.start('tracker')
+    ros.host('tracker')
     track = tracker(ros)
     for number in range(3):
         message = detections([box(0), box(200), box(400), box(np.nan)], 1 + number / 10, 'left')

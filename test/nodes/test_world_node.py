@@ -1,4 +1,4 @@
-"""world_node, as a process, over DDS."""
+"""world_node, over DDS."""
 
 import itertools
 import json
@@ -181,7 +181,7 @@ def test_a_source_that_fails_silences_obstacles_unless_it_is_optional(ros):
 
 
 def test_a_source_on_a_wrong_clock_from_its_start_silences_obstacles(ros):
-    ros.start('world', sources=['camera', 'lidar'])
+    ros.host('world', sources=['camera', 'lidar'])
     camera, lidar = (ros.publisher(name, Detection3DArray) for name in ('camera', 'lidar'))
     objects = ros.collect('objects', Detection3DArray)
     clouds, stamps = ros.collect('obstacles', PointCloud2), itertools.count(100, 0.01)
@@ -248,7 +248,7 @@ def test_objects_and_the_target_get_frames(ros, tf_buffer):
 
 
 def test_a_source_is_brought_into_the_target_frame(ros, tf_buffer):
-    ros.start('world', target_frame='odom')
+    ros.host('world', target_frame='odom')
     mount = stamped(TransformStamped(child_frame_id='lidar'), 0, 'odom')
     shift, turn = mount.transform.translation, mount.transform.rotation
     shift.x, turn.z, turn.w = 1.0, 0.5**0.5, 0.5**0.5  # it looks to the left
@@ -267,7 +267,7 @@ def test_a_source_is_brought_into_the_target_frame(ros, tf_buffer):
 @pytest.mark.parametrize('meanwhile', [(), ('deactivate', 'activate')])
 def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros, meanwhile):
     """As a locator names them when its tracker restarts, and then when both do."""
-    ros.start('world', target_frame='odom')
+    ros.host('world', target_frame='odom')
     objects, stamps = ros.collect('objects', Detection3DArray), itertools.count(100, 0.1)
 
     def show(source, name, place):
@@ -287,7 +287,7 @@ def test_a_restarted_source_does_not_hand_on_ids_by_using_its_own_again(ros, mea
 
 
 def test_the_cloud_is_over_the_robots_floor_and_an_unseen_obstacle_is_named(ros, tf_buffer):
-    ros.start('world', target_frame='odom', obstacle_memory=3600.0)
+    ros.host('world', target_frame='odom', obstacle_memory=3600.0)
     floor = stamped(TransformStamped(child_frame_id='base_footprint'), 0, 'odom')
     base = stamped(TransformStamped(child_frame_id='base_link'), 0, 'base_footprint')
     floor.transform.translation.z, base.transform.translation.z = -0.4, 0.1

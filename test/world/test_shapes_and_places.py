@@ -1,5 +1,7 @@
 """Footprints come from the evidence, guesses are kept apart, and the floor goes with the robot."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -85,8 +87,10 @@ def test_someone_who_lies_has_an_oriented_box_and_an_outline_from_their_feet():
 def test_what_went_below_the_picture_stays_until_it_is_seen_gone(has_depth, ending):
     body, drive = ((2.5, -0.8, 0), (2.8, 0.8, 0.15)), Drive(still_memory=60)
 
+    render = cache(lambda x, *blocks: depth_of(*blocks, camera=at(x)))
+
     def see(x, *blocks):
-        depth = depth_of(*blocks, camera=at(x)) if has_depth else None
+        depth = render(x, *blocks) if has_depth else None
         return drive.see([box_of(*block, at(x)) for block in blocks], x, depth)
 
     for x in [*np.arange(0, 2.1, 0.1), *[2.1] * 50]:
