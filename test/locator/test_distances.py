@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support.boards import board, depth_image, lidar
 from support.depth_scenes import CAMERA, pose
 
@@ -316,3 +317,9 @@ def test_a_sensors_sight_lines_end_at_its_readings_but_a_scans_prove_nothing():
 def test_what_is_high_over_the_floor_is_of_the_object_though_nothing_lies_under_it():
     hand = [290, 246, 350, 252]  # at hip height, and too flat to stand out by itself
     assert look(board(4), ranges=depth_image((board(4), 4), (hand, 3.5))).near == 3.5
+
+
+@pytest.mark.parametrize('pitch', [0, 0.5, np.pi / 2])
+def test_level_axes_are_right_ahead_and_up_however_far_the_camera_looks_down(pitch):
+    at = pose(yaw=np.pi / 2).after(Pose(Rotation.from_euler('x', -pitch).as_matrix()))
+    assert Observation(np.zeros((0, 4)), [], CAMERA, at).level_axes == pytest.approx(np.eye(3))

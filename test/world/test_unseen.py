@@ -107,9 +107,18 @@ def test_it_goes_when_the_robot_has_left_or_still_memory_is_over():
         (LOW, 3, True, LONG),
         (TALL, 1, False, MEMORY),
         (TALL, 1, True, LONG),
+        (LOW, 2.05, False, MEMORY),
         (LOW, 1.5, False, LONG),
     ],
-    ids=['tall', 'low', 'low, on the move', 'close', 'close, on the move', 'below the picture'],
+    ids=[
+        'tall',
+        'low',
+        'low, on the move',
+        'close',
+        'close, on the move',
+        'just in the picture',
+        'below it',
+    ],
 )
 def test_a_miss_counts_little_where_the_robots_motion_explains_it(height, x, has_moved, seconds):
     assert Scene(height).watch((x, 0)).stays(view(pose(0.01 * has_moved))) == seconds
