@@ -36,7 +36,7 @@ def run(scene, seconds, looks=LOOKS, classes=None, lazy=True, told=(), tops=None
         found = Detections(list(boxes.values()), [0.9] * len(names), labels)
         options = {'embeddings': embed if lazy else vectors, 'image_size': (1000, 500)}
         if tops:  # all wear the same trousers
-            stripes = np.eye(4)[[[tops[name], 0] for name in names] or []]
+            stripes = np.eye(4)[np.array([[tops[name], 0] for name in names], int)]
             options['colours'] = stripes.__getitem__
         tracks = tracker.update(found, number / RATE, **options, **dict(told))
         assert len(set(tracks.ids)) == len(tracks)
