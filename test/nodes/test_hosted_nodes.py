@@ -273,3 +273,19 @@ def test_check_names_the_packages_that_are_missing_and_whether_every_node_needs_
     missing = {package: is_needed for package, _, is_needed in installation.missing_packages()}
     assert missing == {'vision_msgs': 1, 'diagnostic_msgs': 1, 'launch_ros': 0, 'tf2_msgs': 0}
     assert not installation.has_ros()
+
+
+def test_an_image_that_is_missing_just_after_subscribing_is_no_fault(ros, warned, monkeypatch):
+    monkeypatch.setattr('mot_ros.nodes.visualizer._CONNECTING', 3600)
+    ros.collect('tracks_image', Image)
+    node = ros.host('visualizer')
+    ros.deliver(ros.publisher('tracks'), detections([], 1))
+    ros.wait(lambda: node.health.processed)
+    assert 'not drawn' not in warned()
+
+
+def test_a_cleanup_leaves_no_timer_of_tf_behind(ros):
+    node = ros.host('world', autostart=False)
+    before = len(list(node.timers))
+    assert all(ros.transition('world', label) for label in ('configure', 'cleanup'))
+    assert len(list(node.timers)) == before

@@ -11,7 +11,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CompressedImage, Image
 from support.bags import START, write_bag
 from support.pictures import walking, write_video
-from support.ros import detections, seconds
+from support.ros import BEST_EFFORT, detections, seconds
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.messages.detections import Header
@@ -145,3 +145,22 @@ def test_links_have_settled_once_all_are_there_and_none_has_changed(
     stop.set()
     with pytest.raises(spinner.Stopped):
         waiter.pause(0)
+
+
+def test_a_camera_that_boots_slowly_is_waited_for_with_a_warning(ros, monkeypatch, warned):
+    def open_camera(_):
+        attempts.append(True)
+        if len(attempts) < 3:
+            raise player.CameraUnreachable('no answer')
+
+    attempts = []
+    monkeypatch.setattr(player, '_RETRY', 0)
+    monkeypatch.setattr(player.PlayerNode, '_play_source', open_camera)
+    play(ros, 0, source='0')
+    assert len(attempts) == 3 and 'no answer. Waiting for it' in warned()
+
+
+def test_lock_step_follows_the_qos_of_whoever_answers(ros):
+    step, source = LockStep(ros.node), ros.publisher('tracks', qos=BEST_EFFORT)
+    step.links(0)
+    assert step.tracks.is_best_effort and source.get_subscription_count()

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +11,7 @@ from rclpy.parameter import Parameter
 from rclpy.serialization import serialize_message
 from support.ros import detections
 
+from mot_ros.nodes import main
 from mot_ros.nodes.common.topics.restarts import Restarts
 from mot_ros.nodes.common.topics.wire import Received
 from mot_ros.nodes.exit_codes import BAD_CONFIGURATION, CRASHED
@@ -84,3 +86,23 @@ def test_a_restart_is_counted_again_where_the_old_publishers_messages_end(ros):
         ros.node.destroy_publisher(publisher)
     assert [note(15.4, later + 9.1), note(15.5, later + 20)] == [False, True]
     assert restarts.count == 4
+
+
+@pytest.mark.parametrize(
+    ('error', 'advice'),
+    [(ImportError('no rclpy'), 'source ROS 2'), (RuntimeError('bad rule'), 'check the arguments')],
+)
+def test_while_it_starts_a_signal_ends_a_process_quietly_and_an_error_gets_one_line(
+    monkeypatch, capsys, error, advice
+):
+    def interrupt_and_fail(_):
+        handlers[-1]()
+        raise error
+
+    handlers, codes = [], []
+    monkeypatch.setattr(main, '_on_signals', handlers.append)
+    monkeypatch.setattr(main, 'os', SimpleNamespace(_exit=codes.append))
+    monkeypatch.setattr(main, 'limit_blas_threads', lambda: None)
+    monkeypatch.setattr(main, '_create_nodes', interrupt_and_fail)
+    assert (main.run('tracker'), codes) == (BAD_CONFIGURATION, [0])
+    assert f'{error}; {advice}' in capsys.readouterr().err
