@@ -88,6 +88,15 @@ def test_someone_whose_back_has_another_colour_keeps_the_id_in_plain_view():
     assert run(scene, 6, tops={'ann': 1, 'bob': 2})[0] == {'ann': [1], 'bob': [1]}
 
 
+@pytest.mark.parametrize(('top', 'last_id'), [(1, 1), (2, 3)])
+def test_a_stranger_in_other_clothes_does_not_carry_the_id_out_of_a_crossing(top, last_id):
+    def scene(t):
+        beside = {'cat': np.add(box(100), [25, 10] * 2)} if 2 < t < 3.5 else {}
+        return {'ann' if t < 3 else 'bob': box(100)} | beside
+
+    assert run(scene, 6, tops={'ann': 1, 'bob': top, 'cat': 3})[0]['bob'][-1] == last_id
+
+
 def test_someone_who_returns_half_hidden_is_known_after_several_views():
     def scene(t):
         return coming_back(5)(t) | ({'bob': np.add(box(700), [15, 10] * 2)} if t > 6 else {})

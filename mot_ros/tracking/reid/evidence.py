@@ -64,6 +64,11 @@ class Evidence:
         return self._tuning.boundary * math.sqrt(by_spread * by_scene)
 
 
+def has_changed_hands(join: Sighting, new: Looks, known: Looks) -> bool:
+    """Whether a track came out of a crossing on someone who is clearly dressed otherwise."""
+    return join.is_crossing and new.clean_count > 0 and new.colour_distance(known) > _OTHER_CLOTHES
+
+
 def _correction(measured: float, usual: float, count: int) -> float:
     """Their ratio, shrunk towards 1. However great the `count`, the usual keeps half of the say."""
     weight = min(count / MAX_VIEWS, 1)

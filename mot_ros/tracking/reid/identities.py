@@ -9,7 +9,7 @@ import numpy as np
 from mot_ros.core.boxes import Pairs
 from mot_ros.core.types import Array
 from mot_ros.tracking.matching import assign
-from mot_ros.tracking.reid.evidence import Evidence
+from mot_ros.tracking.reid.evidence import Evidence, has_changed_hands
 from mot_ros.tracking.reid.tracklet import Looks, Sighting, Tracklet
 from mot_ros.tracking.reid.tuning import ReidTuning
 
@@ -76,7 +76,8 @@ class Identities:
             total += self.evidence.of_looks(looks, known, min(rivals, default=math.inf))
             if earlier is not first.previous or not first.odds:
                 total -= self._tuning.margin
-            if earlier.last is first.first:  # an unbroken track's ID yields only to a better claim
+            # An unbroken track's ID yields only to a better claim, unless it has changed hands.
+            if earlier.last is first.first and not has_changed_hands(first.first, looks, known):
                 total = max(total, _LEAST_ODDS)
             if total > 0:
                 odds[earlier] = total
